@@ -1,0 +1,1 @@
+"""hp-adaptive spectral elements on nonconforming quadrilateral meshes."""

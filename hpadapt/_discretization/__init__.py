@@ -1,0 +1,1 @@
+"""Mortar spectral elements: matrices, constraints, solves and fields."""

@@ -1,0 +1,1 @@
+"""Error indicators, spectra and verified error figures."""

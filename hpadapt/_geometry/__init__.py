@@ -1,0 +1,1 @@
+"""Shapes, root-cell maps and the cutting of shapes into quadrilaterals."""

@@ -1,0 +1,1 @@
+"""Cells, their degrees and the graph of mortars."""

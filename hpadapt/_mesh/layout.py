@@ -1,0 +1,166 @@
+"""Where the cells of a mesh lie, and how they are cut."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import networkx as nx
+import numpy as np
+
+from hpadapt._arrays import Bools, Floats, Ints, frozen
+from hpadapt._geometry.roots import Pair, Roots
+from hpadapt._mesh.cells import ONE, Bank, Cell, cut, exact, join
+from hpadapt._mesh.topology import Topology
+
+# A cut of one cell: (part, direction, fraction). Part 0 is the cell; cut k leaves its lower piece under the same
+# part number and makes its upper piece part k + 1.
+Cut = tuple[int, int, float]
+
+
+@dataclass(frozen=True, eq=False)
+class Layout:
+    """Where the cells lie and how they touch: all of a mesh but its degrees.
+
+    root : shape (cell,)
+    anchor, offset, width : shape (cell, direction)
+        The nearest corner of the root, the cell's lower end measured from it, and the cell's extent in the root.
+    origin : shape (cell,)
+        The cell of the starting mesh that holds this one. Names are attached to those.
+    boundaries : name to shape (starting cell, 4)
+    regions : name to shape (starting cell,)
+    """
+
+    roots: Roots
+    cells: Sequence[Cell]
+    graph: nx.MultiGraph
+    root: Ints
+    anchor: Ints
+    offset: Floats
+    width: Floats
+    origin: Ints
+    boundaries: Mapping[str, Bools]
+    regions: Mapping[str, Bools]
+
+    @classmethod
+    def of(cls, roots: Roots) -> "Layout":
+        """Return one cell per root, cut further only where a side is part boundary and part interface."""
+        graph: nx.MultiGraph = nx.MultiGraph()
+        graph.add_nodes_from(range(len(roots)))
+        contacts, positions = roots.contacts, {0.0: 0, 1.0: ONE}
+        positions |= {value: exact(value) for value in np.unique(contacts.spans).tolist()}
+        for pair in zip(contacts.roots.tolist(), contacts.sides.tolist(), contacts.spans.tolist(), strict=True):
+            join(graph, *(Bank(r, side, positions[a], positions[b]) for r, side, (a, b) in zip(*pair, strict=True)))
+        cells = [Cell(r, ((0, ONE), (0, ONE))) for r in range(len(roots))]
+        if len(positions) > 2:
+            _cut_at_interface_ends(graph, cells)
+        root = np.array([cell.root for cell in cells])
+        return cls(roots, cells, nx.freeze(graph), root, *_boxes(cells), root, roots.boundaries, roots.regions)
+
+    def __len__(self) -> int:
+        return len(self.cells)
+
+    @cached_property
+    def topology(self) -> Topology:
+        """The mortars as arrays."""
+        return Topology.read(self.graph, self.cells, self.roots.dimension)
+
+    def boundary(self, name: str) -> Bools:
+        """Return which sides belong to a named boundary, shape (cell, 4). The name `all` always exists."""
+        outside = self.topology.on_boundary
+        return outside if name == "all" else outside & self.boundaries[name][self.origin]
+
+    def region(self, name: str) -> Bools:
+        """Return which cells belong to a named region, shape (cell,)."""
+        return self.regions[name][self.origin]
+
+    def as_start(self, boundaries: Mapping[str, Bools], regions: Mapping[str, Bools]) -> "Layout":
+        """Return the same cells as a starting mesh, with further names given per present cell."""
+        return replace(
+            self,
+            origin=np.arange(len(self)),
+            boundaries={name: self.boundary(name) for name in self.boundaries} | dict(boundaries),
+            regions={name: self.region(name) for name in self.regions} | dict(regions),
+        )
+
+    def _in_root(self, cells: Ints, xi: Floats, eta: Floats) -> tuple[Ints, Ints, Floats, Floats]:
+        offset, width = self.offset[cells], self.width[cells]
+        s, t = offset[:, :1] + width[:, :1] * xi, offset[:, 1:] + width[:, 1:] * eta
+        return self.root[cells], self.anchor[cells], s, t
+
+    def place(self, cells: Ints, xi: Floats, eta: Floats) -> Pair:
+        """Return x and y, broadcastable to (item, a, b), on grids of cell coordinates in [0, 1].
+
+        `xi` has shape (item, a) or (a,), and `eta` has shape (item, b) or (b,).
+        """
+        return self.roots.place(*self._in_root(cells, xi, eta))
+
+    def jacobian(self, cells: Ints, xi: Floats, eta: Floats) -> tuple[Pair, Pair]:
+        """Return ((dx/dxi, dx/deta), (dy/dxi, dy/deta)) at the points of `place`."""
+        (x_s, x_t), (y_s, y_t) = self.roots.jacobian(*self._in_root(cells, xi, eta))
+        along_s, along_t = self.width[cells].T[:, :, None, None]
+        return (x_s * along_s, x_t * along_t), (y_s * along_s, y_t * along_t)
+
+    @cached_property
+    def centers(self) -> Floats:
+        """The image of each cell's midpoint, shape (cell, 2)."""
+        middle = np.array([0.5])
+        return frozen(np.stack(self.place(np.arange(len(self)), middle, middle), axis=1).reshape(-1, 2))
+
+    @cached_property
+    def sizes(self) -> Floats:
+        """Each cell's length along its two directions, through the midpoint; shape (cell, 2)."""
+        middle = np.array([0.5])
+        of_x, of_y = self.jacobian(np.arange(len(self)), middle, middle)
+        return frozen(np.stack([np.hypot(of_x[d], of_y[d]).ravel() for d in (0, 1)], axis=1))
+
+    def cut(self, plans: Iterable[tuple[int, Sequence[Cut]]]) -> tuple["Layout", Ints]:
+        """Carry out the cuts planned for some cells. Return the new layout and the parent of each of its cells.
+
+        Cells keep their indices, and new ones follow in the order of the cuts.
+        """
+        plans = [plan for plan in plans if plan[1]]
+        if not plans:
+            return self, np.arange(len(self))
+        graph: nx.MultiGraph = nx.MultiGraph()
+        graph.add_nodes_from(self.graph)
+        for _, _, mortar in self.graph.edges(data="mortar"):
+            join(graph, *mortar)
+        cells, parents, changed = list(self.cells), list(range(len(self))), []
+        for index, cuts in plans:
+            parts = [index]
+            for part, direction, fraction in cuts:
+                low, high = cells[parts[part]].spans[direction]
+                numerator, denominator = float(fraction).as_integer_ratio()
+                parts.append(cut(graph, cells, parts[part], direction, low + (high - low) * numerator // denominator))
+            parents += [index] * len(cuts)
+            changed += parts
+        parent = np.array(parents)
+        anchor, offset, width = self.anchor[parent], self.offset[parent], self.width[parent]
+        anchor[changed], offset[changed], width[changed] = _boxes([cells[k] for k in changed])
+        placed: dict[str, Any] = {"root": self.root[parent], "anchor": anchor, "offset": offset, "width": width}
+        return replace(self, cells=cells, graph=nx.freeze(graph), origin=self.origin[parent], **placed), parent
+
+
+def _boxes(cells: Sequence[Cell]) -> tuple[Ints, Floats, Floats]:
+    rows: list[float] = []
+    for cell in cells:
+        for low, high in cell.spans:
+            rows += (1, (low - ONE) / ONE) if low + high > ONE else (0, low / ONE)
+            rows.append((high - low) / ONE)
+    table = np.array(rows).reshape(-1, 2, 3)
+    return table[..., 0].astype(int), table[..., 1], table[..., 2]
+
+
+def _cut_at_interface_ends(graph: nx.MultiGraph, cells: list[Cell]) -> None:
+    """Cut cells until every side is wholly boundary or wholly interface."""
+    pending = list(range(len(cells)))
+    while pending:
+        index = pending.pop()
+        loose: set[tuple[int, int]] = set()  # an end inside a side pairs up with the next segment's, or is loose
+        for _, _, mortar in graph.edges(index, data="mortar"):
+            own = mortar[mortar[0].cell != index]
+            loose ^= {(own.side, end) for end in (own.start, own.end) if end not in cells[index].spans[own.side < 2]}
+        if loose:
+            side, at = min(loose)
+            pending += [index, cut(graph, cells, index, int(side < 2), at)]

@@ -1,0 +1,1 @@
+"""Equations, data and formulas, free of any discretisation."""

@@ -1,0 +1,1 @@
+"""Marking, and the choice between splitting and raising the degree."""
