@@ -1,9 +1,14 @@
 """The mesh that users hold: a layout of cells, and a degree per cell and direction."""
 
+from collections.abc import Sequence
+from typing import Any
+
 import networkx as nx
 import numpy as np
 
 from hpadapt._arrays import Floats, Ints, frozen
+from hpadapt._geometry import grids
+from hpadapt._geometry.roots import Roots
 from hpadapt._mesh.layout import Layout
 
 
@@ -14,6 +19,39 @@ class Mesh:
         """Use `rectangle`, `interval`, `from_polygon` or `hpadapt.read_mesh` instead."""
         self._layout = layout
         self._degrees = None if degrees is None else frozen(degrees)
+
+    @classmethod
+    def _of(cls, roots: Roots, axisymmetric: bool) -> "Mesh":
+        return cls(Layout.of(grids.revolved(roots) if axisymmetric else roots))
+
+    @classmethod
+    def interval(cls, a: float, b: float, cells: int = 2, *, axisymmetric: bool = False) -> "Mesh":
+        """Return equal cells on a <= x <= b, with the ends `left` and `right`."""
+        return cls._of(grids.interval(a, b, cells), axisymmetric)
+
+    @classmethod
+    def rectangle(
+        cls,
+        xmin: float,
+        ymin: float,
+        xmax: float,
+        ymax: float,
+        cells: tuple[int, int] = (2, 2),
+        *,
+        axisymmetric: bool = False,
+    ) -> "Mesh":
+        """Return equal cells on a rectangle, with the sides `left`, `right`, `bottom` and `top`."""
+        return cls._of(grids.rectangle(xmin, ymin, xmax, ymax, cells), axisymmetric)
+
+    @classmethod
+    def grid(cls, x: Sequence[float], y: Sequence[float], *, axisymmetric: bool = False) -> "Mesh":
+        """Return the cells between rising grid lines, with the sides `left`, `right`, `bottom` and `top`."""
+        return cls._of(grids.grid(x, y), axisymmetric)
+
+    @classmethod
+    def from_polygon(cls, polygon: Any, *, axisymmetric: bool = False) -> "Mesh":
+        """Return the cells of a rectilinear polygon, given by its vertices or as a shapely geometry."""
+        return cls._of(grids.rectilinear(polygon), axisymmetric)
 
     def __len__(self) -> int:
         return len(self._layout)
