@@ -1,0 +1,141 @@
+"""Attaching a problem to a mesh: a material for each cell and a condition for each side of the boundary."""
+
+import warnings
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from hpadapt._arrays import Bools, Ints, frozen
+from hpadapt._discretization.selection import check_name, first_match
+from hpadapt._discretization.selection_cuts import select_cells, select_sides
+from hpadapt._errors import InputError, InputWarning
+from hpadapt._mesh.layout import Layout
+from hpadapt._problems.checks import listed
+from hpadapt._problems.consistency import check_consistency
+from hpadapt._problems.material import Material
+from hpadapt._problems.problem import Problem
+from hpadapt._problems.selector import Selector
+
+
+@dataclass(frozen=True, eq=False)
+class Binding:
+    """A problem on a starting mesh, whose cells follow every selector and carry the labels as names.
+
+    parent : shape (cell,)
+        The cell of the layout given that holds each cell of `layout`.
+    material : shape (cell,)
+        An index into `materials`.
+    condition : shape (cell, 4)
+        An index into `conditions`, or -1 on interior and insulated sides.
+    """
+
+    layout: Layout
+    parent: Ints
+    materials: tuple[Material, ...]
+    material: Ints
+    conditions: tuple[Any, ...]
+    condition: Ints
+
+
+def bind(problem: Problem, layout: Layout) -> Binding:
+    """Match a problem's selectors to a layout, which is cut where they change inside a cell or a side."""
+    check_consistency(problem, layout.roots.dimension)
+    for kind, selectors in (("region", problem.region_selectors), ("boundary", problem.boundary_selectors)):
+        for selector in selectors:
+            for name in selector.names:
+                _check_name(name, layout, selector.place, kind)
+    layout, first_parent, in_region = select_cells(problem.region_selectors, layout)
+    layout, second_parent, on_side = select_sides(problem.boundary_selectors, layout)
+    region = _winners(problem.region_selectors, in_region[:, second_parent], layout, "region")
+    condition = _winners(problem.boundary_selectors, on_side, layout, "boundary")
+    layout = layout.as_start(_labels(problem.boundary_selectors, condition), _labels(problem.region_selectors, region))
+    for name, quantity in problem.quantities.items():
+        for kind in ("region", "boundary"):
+            if getattr(quantity, kind, None) is not None:
+                _check_name(getattr(quantity, kind), layout, f"quantities.{name}", kind)
+    materials, material = _materials(problem, layout, region)
+    parent = first_parent[second_parent]
+    return Binding(layout, frozen(parent), materials, frozen(material), problem.boundary, frozen(condition))
+
+
+def _names(layout: Layout, kind: str) -> list[str]:
+    if kind == "region":
+        return list(layout.regions)
+    return [*(name for name in layout.boundaries if layout.boundary(name).any()), "all"]
+
+
+def _check_name(name: str, layout: Layout, place: str, kind: str) -> None:
+    if kind == "boundary" and name in layout.boundaries and not layout.boundary(name).any():
+        known = listed(_names(layout, kind))
+        raise InputError(f"{place}: {name!r} lies inside the domain, not on its boundary, whose names are {known}.")
+    if name not in (layout.boundaries if kind == "boundary" else layout.regions):
+        check_name(name, _names(layout, kind), place, kind)
+
+
+def _winners(selectors: Sequence[Selector], matches: Bools, layout: Layout, kind: str) -> Ints:
+    """Return the first match, shape `matches.shape[1:]`, and refuse an entry that wins nothing."""
+    winner = first_match(list(matches), matches.shape[1:]).astype(int)
+    for index, selector in enumerate(selectors):
+        if not matches[index].any():
+            raise InputError(f"{selector.place} selects nothing. {_inventory(layout, kind)}")
+        if not (winner == index).any():
+            earlier = listed(selectors[k].place for k in np.unique(winner[matches[index]]))
+            raise InputError(
+                f"{selector.place} selects nothing: the first entry that matches wins, and all that it matches goes "
+                f"to {earlier}. Move it up, or remove it."
+            )
+    return winner
+
+
+def _inventory(layout: Layout, kind: str) -> str:
+    ends = np.linspace(0, 1, 5)
+    points = layout.place(np.arange(len(layout)), ends, ends)[: layout.roots.dimension]
+    spans = " and ".join(
+        f"{axis} from {at.min():.9g} to {at.max():.9g}" for axis, at in zip("xy", points, strict=False)
+    )
+    return f"The domain has {spans}; its {kind} names are: {listed(_names(layout, kind)) or 'none'}."
+
+
+def _labels(selectors: Sequence[Selector], winner: Ints) -> dict[str, Bools]:
+    """Return what each label names. Entries may share one, and it replaces a name that the mesh has."""
+    labels = [selector.label for selector in selectors]
+    return {
+        label: np.isin(winner, [k for k, other in enumerate(labels) if other == label])
+        for label in labels
+        if label is not None
+    }
+
+
+def _materials(problem: Problem, layout: Layout, region: Ints) -> tuple[tuple[Material, ...], Ints]:
+    """Return the distinct materials and each cell's, given the region entry of each cell."""
+    tables = [problem.coefficients, *problem.region_coefficients]
+    by_name = [(k, key) for k, table in enumerate(tables) for key in table if isinstance(table[key], Mapping)]
+    choices = {(k, key): _first_named(tables[k][key], layout, key) for k, key in by_name}
+    material = region + 1
+    for choice in choices.values():
+        material = np.unique(material * (choice.max() + 2) + choice + 1, return_inverse=True)[1]
+    _, examples, material = np.unique(material, return_index=True, return_inverse=True)
+    materials = []
+    for cell in examples:
+        chosen = {}
+        for k in (0, region[cell] + 1):
+            for key, value in tables[k].items():
+                if (k, key) not in choices:
+                    chosen[key] = value
+                elif choices[k, key][cell] >= 0:
+                    chosen[key] = list(value.values())[choices[k, key][cell]]
+        if "diffusion" not in chosen:
+            place = listed(f"{at:.4g}" for at in layout.centers[cell, : layout.roots.dimension])
+            message = f"diffusion names no region that holds the point ({place}), so it is 1 there."
+            warnings.warn(message, InputWarning, stacklevel=2)
+        materials.append(problem.material(chosen, layout.roots.dimension, layout.roots.axisymmetric))
+    return tuple(materials), material
+
+
+def _first_named(values: Mapping[str, Any], layout: Layout, key: str) -> Ints:
+    """Return the index of the first of these region names that holds each cell, or -1."""
+    for name in values:
+        _check_name(name, layout, key, "region")
+    return first_match([layout.region(name) for name in values], (len(layout),)).astype(int)
