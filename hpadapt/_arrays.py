@@ -1,6 +1,7 @@
 """Array types, and index arithmetic that several parts share."""
 
 from collections.abc import Iterator
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -29,8 +30,9 @@ def ragged(counts: Ints) -> tuple[Ints, Ints]:
 def groups(keys: Ints) -> list[Ints]:
     """Return, for each distinct key in rising order, the positions that hold it."""
     order = np.argsort(keys, kind="stable")
-    ends = [0, *(np.flatnonzero(np.diff(keys[order])) + 1).tolist(), len(keys)]
-    return [order[a:b] for a, b in zip(ends, ends[1:], strict=False) if b > a]
+    ordered = keys[order]
+    ends = [0, *(np.flatnonzero(ordered[1:] != ordered[:-1]) + 1).tolist(), len(keys)]
+    return [order[a:b] for a, b in pairwise(ends) if b > a]
 
 
 def chunks(count: int, entries_each: int, entries: int = 1 << 16) -> Iterator[slice]:
@@ -45,3 +47,9 @@ def sum_by(rows: Ints, values: Floats, count: int) -> Floats:
     flat = (rows[:, None] * width + np.arange(width)).ravel()
     total = np.bincount(flat, values.ravel(), count * width).astype(float, copy=False)
     return total.reshape(count, *values.shape[1:])
+
+
+def grown(new: Floats, old: Floats, kept: Bools) -> Floats:
+    """Copy the rows `kept` of `old` to the same places in the longer array `new`, and return that."""
+    np.copyto(new[: len(old)], old, where=kept.reshape(-1, *(1,) * (old.ndim - 1)))
+    return new

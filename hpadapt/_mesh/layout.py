@@ -8,9 +8,10 @@ from typing import Any
 import networkx as nx
 import numpy as np
 
-from hpadapt._arrays import Bools, Floats, Ints, frozen
+from hpadapt._arrays import EPS, Bools, Floats, Ints, frozen
 from hpadapt._geometry.roots import Pair, Roots
 from hpadapt._mesh.cells import ONE, Bank, Cell, cut, exact, join
+from hpadapt._mesh.search import CutTree
 from hpadapt._mesh.topology import Topology
 
 # A cut of one cell: (part, direction, fraction). Part 0 is the cell; cut k leaves its lower piece under the same
@@ -29,6 +30,7 @@ class Layout:
         The cell of the starting mesh that holds this one. Names are attached to those.
     boundaries : name to shape (starting cell, 4)
     regions : name to shape (starting cell,)
+    slits : shape (root, 4)
     """
 
     roots: Roots
@@ -41,6 +43,7 @@ class Layout:
     origin: Ints
     boundaries: Mapping[str, Bools]
     regions: Mapping[str, Bools]
+    slits: Bools
 
     @classmethod
     def of(cls, roots: Roots) -> "Layout":
@@ -55,7 +58,8 @@ class Layout:
         if len(positions) > 2:
             _cut_at_interface_ends(graph, cells)
         root = np.array([cell.root for cell in cells])
-        return cls(roots, cells, nx.freeze(graph), root, *_boxes(cells), root, roots.boundaries, roots.regions)
+        names = roots.boundaries, roots.regions
+        return cls(roots, cells, nx.freeze(graph), root, *_boxes(cells), root, *names, _slits(roots))
 
     def __len__(self) -> int:
         return len(self.cells)
@@ -114,6 +118,42 @@ class Layout:
         of_x, of_y = self.jacobian(np.arange(len(self)), middle, middle)
         return frozen(np.stack([np.hypot(of_x[d], of_y[d]).ravel() for d in (0, 1)], axis=1))
 
+    @cached_property
+    def grain(self) -> Floats:
+        """The spacing of floating-point coordinates in each cell, as a part of its length; shape (cell, 2)."""
+        cells, ends, middle = np.arange(len(self)), np.array([0.0, 1.0]), np.array([0.5])
+        x, y = (EPS * abs(value).max(axis=(1, 2)) for value in self.place(cells, ends, ends))
+        of_x, of_y = self.jacobian(cells, middle, middle)
+        along = np.stack([x * abs(of_x[d]).ravel() + y * abs(of_y[d]).ravel() for d in (0, 1)], axis=1)
+        return along / self.sizes / self.sizes
+
+    @cached_property
+    def _tree(self) -> CutTree:
+        return CutTree(self.cells, len(self.roots))
+
+    def locate(self, x: Floats, y: Floats) -> tuple[Ints, Ints, Floats]:
+        """Return which of the points lie in the domain, a cell for each, and its coordinates there, shape (item, 2)."""
+        point, root, anchor, s, t = self.roots.locate(x, y)
+        point, first = np.unique(point, return_index=True)
+        anchor, offsets = anchor[first], np.stack([s[first], t[first]], axis=1)
+        cells = self._tree.find(root[first], anchor, offsets)
+        local = ((anchor - self.anchor[cells]) + (offsets - self.offset[cells])) / self.width[cells]
+        return point, cells, np.clip(local, 0, 1)
+
+    def describe(self, x: float, y: float) -> str:
+        """Write a point for a message, without the round-off in its coordinates."""
+        x, y = (value if abs(value) > 1e-9 * self.roots.diameter else 0.0 for value in (x, y))
+        return f"({x:.6g}, {y:.6g})" if self.roots.dimension == 2 else f"x = {x:.6g}"
+
+    def on_slit(self, cells: Ints, sides: Ints) -> Bools:
+        """Return which of these boundary sides face another one across a slit of no width."""
+        return self.slits[self.root[cells], sides]
+
+    def within(self, coarser: "Layout", cells: Ints, parents: Ints) -> tuple[Floats, Floats]:
+        """Return the lower ends and widths of `cells` in the coordinates of their `parents` in `coarser`."""
+        shift = (self.anchor[cells] - coarser.anchor[parents]) + (self.offset[cells] - coarser.offset[parents])
+        return shift / coarser.width[parents], self.width[cells] / coarser.width[parents]
+
     def cut(self, plans: Iterable[tuple[int, Sequence[Cut]]]) -> tuple["Layout", Ints]:
         """Carry out the cuts planned for some cells. Return the new layout and the parent of each of its cells.
 
@@ -150,6 +190,18 @@ def _boxes(cells: Sequence[Cell]) -> tuple[Ints, Floats, Floats]:
             rows.append((high - low) / ONE)
     table = np.array(rows).reshape(-1, 2, 3)
     return table[..., 0].astype(int), table[..., 1], table[..., 2]
+
+
+def _slits(roots: Roots) -> Bools:
+    slits = np.ones((len(roots), 4), dtype=bool)
+    slits[roots.contacts.roots, roots.contacts.sides] = False
+    root, side = np.nonzero(slits)
+    s, t = np.array([[0, 1, 0.5, 0.5], [0.5, 0.5, 0, 1]])[:, side, None]
+    x, y = roots.place(root, np.zeros((len(root), 2), dtype=int), s, t)
+    middles = np.round((x + 1j * y).ravel() / roots.diameter + 0.1234567891234 * (1 + 1j), 10)
+    _, group, counts = np.unique(middles, return_inverse=True, return_counts=True)
+    slits[root, side] = counts[group] > 1
+    return slits
 
 
 def _cut_at_interface_ends(graph: nx.MultiGraph, cells: list[Cell]) -> None:

@@ -1,0 +1,163 @@
+"""A guaranteed upper bound on the energy error (Prager and Synge 1947), with no unknown constant.
+
+For any flux q, and with w a correction of the solution u_h, integration by parts splits the residual into
+`(q - A grad u_h, grad v) + (c w, v) + (robin w, v)` and into the defects of q: in its divergence, across the mortars and
+on the natural boundary. Each defect has zero mean on its cell or side, so it is the divergence or the normal trace of a
+local flux whose norm is known. The distance of u_h from the conforming functions adds in squares.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from hpadapt._arrays import Floats, Ints
+from hpadapt._discretization.coefficients import Coefficients
+from hpadapt._discretization.data import Data
+from hpadapt._discretization.field import Field
+from hpadapt._discretization.lifting import lifting_energy, norms_of_series
+from hpadapt._discretization.points import Terms
+from hpadapt._discretization.residual import Residual, apply_form
+from hpadapt._discretization.space import Mortars, side_traces
+from hpadapt._estimators.dual import correction, raviart_thomas
+from hpadapt._estimators.mismatch import from_masters, trace_mismatch
+from hpadapt._estimators.regularity import square_integrable
+from hpadapt._estimators.spectrum import NORMAL
+from hpadapt._polynomials import derivative, gauss, values_of_basis
+
+_XX, _XY, _YY, _MASS = (0, 1, 0, 1), (0, 1, 0, 2), (0, 2, 0, 2), (0, 0, 0, 0)
+
+
+def bound_applies(data: Data) -> bool:
+    """Return whether the problem is scalar and symmetric, with no negative term and a source in L2."""
+    form, layout, (_, masses) = data.form, data.layout, data.boundary.robin
+    if form.equation.components > 1 or not form.symmetric:
+        return False
+    if layout.roots.axisymmetric and layout.roots.corners[..., 0].min() <= 1e-12 * layout.roots.diameter:
+        return False  # a polynomial flux has no finite norm at the axis
+    if _MASS in form.means and _extremes(form)[0][:, 2].min() < 0:
+        return False
+    if len(masses):
+        boxes = data.boundary.boxes[data.boundary.has_robin[data.boundary.boxes.owner]]
+        if data.boundary.robin_at(boxes, gauss(form.modes)[0]).min() < 0:
+            return False
+    return square_integrable(data)
+
+
+def squared_bounds(data: Data, mortars: Mortars, field: Field, residual: Residual, floating: bool) -> Floats:
+    """Return each cell's part of the squared bound on the absolute error."""
+    form, modes = data.form, data.form.modes
+    degrees = np.minimum(field.degrees + 3, modes - 1)
+    degrees[:, data.layout.roots.dimension :] = 2
+    shift, dual_mortars = correction(data, degrees, residual, floating)
+    shift, trace = _truncated(shift)
+    stress = apply_form(form, shift)
+    volume, flux = residual.volume[:, 0].copy(), np.zeros((len(degrees), 2, modes, modes))
+    volume[:, : stress.shape[3], : stress.shape[3]] -= stress[:, 0, 0]
+    for part in residual.flux[:, 0], stress[:, 0, 1:]:
+        flux[:, :, : part.shape[2], : part.shape[2]] += part
+    flux *= raviart_thomas(degrees, modes)
+
+    lowest, highest = _extremes(form)
+    divergence = volume + derivative(modes) @ flux[:, 0] + flux[:, 1] @ derivative(modes).T
+    natural, (robin, masses) = residual.natural.copy(), data.boundary.robin
+    natural[robin] -= trace[robin] @ masses[:, : shift.size]
+    outflux = Residual(residual.volume, flux[:, None], natural).outflux()
+    flux -= _antiderivative(divergence, lowest[:, :2])
+
+    main = _flux_distance(form, field, shift, flux)
+    np.add.at(main, robin // 4, (trace[robin] @ masses[:, : shift.size, : shift.size] * trace[robin]).sum(axis=(1, 2)))
+    # The rest of the source is orthogonal to all modes, which sharpens Poincare's constant to 1/(2*modes).
+    softest = lowest[:, : data.layout.roots.dimension].min(axis=1)
+    remainder = np.sqrt(data.source.remainder) + np.linalg.norm(divergence[:, [0, -1, -1], [-1, 0, -1]], axis=1)
+    oscillation = remainder / np.sqrt(np.maximum(4 * modes * (modes - 1) * softest, lowest[:, 2]))
+    oscillation += abs(divergence[:, 0, 0]) / np.sqrt(np.sqrt(lowest[:, :2]).prod(axis=1))  # the solver's round-off
+    leaks = _leaks(data, dual_mortars, outflux, natural, lowest)
+
+    sides, series, rest = trace_mismatch(data, mortars, field)
+    cells, normal = sides // 4, NORMAL[sides % 4]
+    jumps = _lifted(
+        sides, series, rest, highest[cells, normal], highest[cells, 1 - normal], highest[cells, 2], len(main)
+    )
+    return (np.sqrt(np.maximum(main, 0)) + oscillation + leaks) ** 2 + jumps**2
+
+
+def _truncated(shift: Field) -> tuple[Field, Floats]:
+    """Return the mixed element's pressure and weak gradient as a field's series, and its multipliers' series."""
+    seen = np.arange(shift.size) <= shift.degrees[..., None] - 2
+    pressure = seen[:, None, 0, :, None] & seen[:, None, 1, None]
+    result = replace(shift)
+    result.series[...] *= np.concatenate([pressure, raviart_thomas(shift.degrees, shift.size)], axis=1)[:, None]
+    traces = side_traces(shift.coefficients) @ values_of_basis(shift.size).T
+    return result, traces * seen[:, [1, 1, 0, 0]].reshape(traces.shape)
+
+
+def _antiderivative(defect: Floats, diffusion: Floats) -> Floats:
+    """Return a flux with no normal component on the sides whose divergence is the defect, but for its mean and last mode.
+
+    Each mode is integrated in both directions, in the proportion that costs least.
+    """
+    modes = defect.shape[1]
+    k = np.arange(modes)
+    ease = k * (k + 1.0) * (k < modes - 1)
+    x, y = diffusion[:, 0, None, None] * ease[:, None], diffusion[:, 1, None, None] * ease
+    scaled = defect / (x + y + (x + y == 0))
+    integral = np.zeros((modes, modes))
+    integral[:, 1:-1] = values_of_basis(modes)[:, 2:]
+    return np.stack([integral @ (scaled * x), scaled * y @ integral.T], axis=1)
+
+
+def _flux_distance(form: Coefficients, field: Field, shift: Field, flux: Floats) -> Floats:
+    """Return the squared norms of `flux - A grad(field)` and of the reaction's part of the correction, per cell."""
+
+    def density(terms: Terms, q_x: Floats, q_y: Floats, u_x: Floats, u_y: Floats) -> Floats:
+        xx, yy, xy = terms[_XX], terms[_YY], terms.get(_XY, np.zeros(1))
+        x, y = q_x - xx * u_x - xy * u_y, q_y - xy * u_x - yy * u_y
+        return x * x / xx + (y - xy / xx * x) ** 2 / (yy - xy / xx * xy)
+
+    slopes, pressure = np.zeros_like(flux), shift.series[:, :, 0]
+    slopes[:, :, : field.size, : field.size] = field.series[:, 0, 1:]
+    means = {key: values[:, None, None] for key, values in form.means.items()}
+    total = density(means, *flux.swapaxes(0, 1), *slopes.swapaxes(0, 1)).sum(axis=(1, 2))
+    total = (total + form.mean(_MASS) * (pressure**2).sum(axis=(1, 2, 3))) * form.uniform
+    for rule in form.rules():
+        terms = rule.points.pull_back(form.equation.terms(rule.points))
+        values = density(terms, *rule.values(flux).swapaxes(0, 1), *rule.values(field.series[:, 0, 1:]).swapaxes(0, 1))
+        if _MASS in terms:
+            values += terms[_MASS] * rule.values(pressure)[:, 0] ** 2
+        rule.accumulate(total, rule.integrals(values))
+    return total
+
+
+def _extremes(form: Coefficients) -> tuple[Floats, Floats]:
+    """Return diagonal forms below and above each cell's: diffusion in both directions, and reaction; shape (cell, 3)."""
+
+    def bounds(terms: Terms) -> Floats:
+        xx, yy, mass = terms[_XX], terms[_YY], terms.get(_MASS, np.zeros(1))
+        skew = abs(terms.get(_XY, np.zeros(1))) / np.sqrt(xx) / np.sqrt(yy)
+        return np.array([np.broadcast_arrays(xx * factor, yy * factor, mass) for factor in (1 - skew, 1 + skew)])
+
+    lowest, highest = bounds(form.means).swapaxes(1, 2)
+    for rule in form.rules():
+        low, high = bounds(rule.points.pull_back(form.equation.terms(rule.points)))
+        np.minimum.at(lowest, rule.points.cells, low.min(axis=(2, 3)).T)
+        np.maximum.at(highest, rule.points.cells, high.max(axis=(2, 3)).T)
+    return lowest, highest
+
+
+def _leaks(data: Data, mortars: Mortars, outflux: Floats, natural: Floats, lowest: Floats) -> Floats:
+    """Return per cell the norm of a divergence-free flux that mends the normal component on slave and natural sides."""
+    boundary = data.boundary
+    slaves, wanted, rest = from_masters(mortars, np.arange(len(mortars.sides)), outflux, signed=False)
+    outer = np.flatnonzero(data.layout.topology.on_boundary.ravel() & ~boundary.fixed[:, 0])
+    sides, series = np.r_[slaves, outer], np.concatenate([wanted + outflux[slaves], natural[outer] - outflux[outer]])
+    cells, normal = sides // 4, NORMAL[sides % 4]
+    softness = 1 / lowest[cells, 1 - normal], 1 / lowest[cells, normal]
+    return _lifted(sides, series, np.concatenate([rest, boundary.remainder[outer]]), *softness, 0.0, len(lowest))
+
+
+def _lifted(
+    sides: Ints, series: Floats, rest: Floats, normal: Floats, along: Floats, reaction: Floats | float, count: int
+) -> Floats:
+    """Add up per cell the norms of the extensions of the sides' mismatches."""
+    parts = (lifting_energy(abs(norms[:, 0]), normal, along, reaction) for norms in (norms_of_series(series), rest))
+    return np.bincount(sides // 4, sum(np.sqrt(part) for part in parts), count)

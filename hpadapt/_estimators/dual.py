@@ -1,0 +1,74 @@
+"""A flux with continuous normal component that balances the source, from one hybridised Raviart-Thomas solve."""
+
+from functools import cache
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from hpadapt._arrays import Bools, Floats, Ints
+from hpadapt._discretization.data import Data
+from hpadapt._discretization.elements import Elements
+from hpadapt._discretization.families import value_table
+from hpadapt._discretization.field import Field
+from hpadapt._discretization.residual import Residual
+from hpadapt._discretization.space import Mortars, Skeleton, sparse
+from hpadapt._discretization.system import CondensedSystem
+
+
+def correction(data: Data, degrees: Ints, residual: Residual, floating: bool) -> tuple[Field, Mortars]:
+    """Return the mixed correction whose weak gradient, added to the solution's, gives the equilibrated flux.
+
+    Its elements are of the "mixed" family with the given `degrees`. The unknowns are the multipliers on the slave and
+    the boundary sides, and a master reads the projection of its slaves' multipliers.
+    """
+    skeleton = Skeleton(degrees)
+    mortars = Mortars.choose(data.layout, skeleton.side_degrees)
+    extension, fixed = _multipliers(skeleton, mortars, data.boundary.fixed[:, 0])
+    fixed[0] |= floating
+    system = CondensedSystem(Elements(data.form, skeleton, "mixed"), extension, fixed[:, None], data.boundary.robin)
+    seen = np.arange(residual.volume.shape[2]) <= degrees[..., None] - 2
+    on_sides = seen[:, [1, 1, 0, 0]].reshape(residual.natural.shape)
+    m = residual.flux.shape[3]
+    tested = Residual(
+        residual.volume * (seen[:, None, 0, :, None] & seen[:, None, 1, None]),
+        residual.flux * raviart_thomas(degrees, m)[:, None],
+        residual.natural * on_sides,
+    )
+    return Field(data.layout, degrees, system.solve(tested.load(skeleton.size))), mortars
+
+
+def raviart_thomas(degrees: Ints, modes: int) -> Bools:
+    """Return which Legendre modes each flux component has, shape (cell, direction, mode, mode)."""
+    top = degrees[:, None] - 2 + np.eye(2, dtype=int)
+    inside = np.arange(modes) <= top[..., None]
+    return inside[:, :, 0, :, None] & inside[:, :, 1, None]
+
+
+def _multipliers(skeleton: Skeleton, mortars: Mortars, dirichlet: Bools) -> tuple[csr_array, Bools]:
+    """Return the matrix from the multipliers' Legendre coefficients to the slots, and which of them are fixed."""
+    counts, width = skeleton.side_degrees - 1, skeleton.size - 2
+    slave, master = mortars.sides.T
+    owns = np.ones(len(counts), dtype=bool)
+    owns[master] = False
+    first, owners = np.cumsum(counts * owns) - counts * owns, np.flatnonzero(owns)
+    to_bubbles, k = _from_moments(skeleton.size), np.arange(width)
+    projection = mortars.transfer(np.arange(len(slave)), width).swapaxes(1, 2) * abs(mortars.lengths[:, 1, None, None])
+    entries = []
+    for readers, sources, blocks in (
+        (owners, owners, to_bubbles[counts[owners]]),
+        (master, slave, to_bubbles[counts[master]] @ projection),
+    ):
+        item, row, column = np.nonzero((blocks != 0) & (k < counts[sources, None])[:, None])
+        slots = skeleton.trace_slots(readers)[0]
+        entries.append((slots[item, row + 2], first[sources[item]] + column, blocks[item, row, column]))
+    fixed = np.repeat(dirichlet, counts * owns)
+    return sparse(entries, (int(skeleton.counts.sum()), len(fixed))), fixed
+
+
+@cache
+def _from_moments(size: int) -> Floats:
+    """Return, by their number, the matrices from the first Legendre coefficients to the bubbles that have them."""
+    tables = np.zeros((size - 1, size - 2, size - 2))
+    for count in range(1, size - 1):
+        tables[count, :count, :count] = np.linalg.inv(value_table(count + 1, "mixed")[:count, 2:])
+    return tables

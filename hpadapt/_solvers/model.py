@@ -1,0 +1,149 @@
+"""What the spectral method asks of a kind of problem, and the linear problem that the others build on."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from hpadapt._arrays import EPS, Floats, Ints
+from hpadapt._discretization.data import Data
+from hpadapt._discretization.equation import Equation
+from hpadapt._discretization.field import Field
+from hpadapt._discretization.floating import anchor_corner, balanced, is_floating, volume_series, without_mean
+from hpadapt._discretization.residual import Residual, energy
+from hpadapt._discretization.solution import Solution
+from hpadapt._discretization.space import Space
+from hpadapt._discretization.system import Galerkin
+from hpadapt._estimators.bound import bound_applies, squared_bounds
+from hpadapt._estimators.spectrum import Spectrum, spectrum
+from hpadapt._problems.settings import Settings
+from hpadapt._solvers.loop import Verdict
+
+
+@dataclass(frozen=True, eq=False)
+class State:
+    """A discrete solution with its spectrum.
+
+    noise : shape (cell,)
+        The error that round-off alone causes.
+    extras
+        What the result reports besides the solution, such as eigenvalues.
+    """
+
+    data: Data
+    space: Space
+    field: Field
+    solution: Solution
+    spectrum: Spectrum
+    unknowns: int
+    norm: float
+    noise: Floats
+    galerkin: Galerkin | None = None
+    residual: Residual | None = None
+    extras: dict[str, Any] = field(default_factory=dict)
+
+
+class Model(ABC):
+    """A kind of problem. Its error figure is the relative error to this `power`."""
+
+    power = 1
+
+    @abstractmethod
+    def solve(self, space: Space, previous: State | None, parent: Ints) -> State:
+        """Solve in `space`, whose cell k lies in the cell `parent[k]` of `previous`."""
+
+    def bound(self, state: State) -> Verdict | None:
+        """Return a guaranteed bound, if the problem has one."""
+        return None
+
+    def compare(self, state: State, richer: State, parent: Ints) -> Verdict:
+        """Estimate the error of `state` from its distance to the solution in a richer space.
+
+        If that has q times the error, the distance is at least 1 - q times the error, and sqrt(1 - q**2) times in the
+        symmetric case. The indicators give q, which is far from zero at a strong singularity.
+        """
+        parts = distances(state.field, richer.field, richer.data, parent)
+        ratio = min(np.linalg.norm(richer.spectrum.errors) / (np.linalg.norm(state.spectrum.errors) + 1e-300), 0.96)
+        if np.linalg.norm(parts) <= 4 * np.linalg.norm(richer.noise):
+            ratio = min(ratio, 0.5)
+        left = np.bincount(parent, richer.spectrum.errors**2)
+        parts = 1.05 * np.sqrt(np.maximum(parts**2 / (1 - ratio), parts**2 + left))
+        return Verdict(float(np.linalg.norm(parts)), parts)
+
+
+class Linear(Model):
+    """A linear boundary value problem."""
+
+    def __init__(self, equation: Equation, settings: Settings, define: Mapping[str, Any] | None = None) -> None:
+        self.equation, self.settings, self.define = equation, settings, define
+
+    def sample(self, space: Space, previous: State | None, parent: Ints) -> Data:
+        """Return the equation's data on the cells of `space`."""
+        degree = int(space.degrees.max())
+        if previous is None:
+            return Data.survey(self.equation, space.layout, degree, self.settings.tol)
+        return previous.data.refined(space.layout, parent, degree)
+
+    def held(self, data: Data) -> tuple[Data, Ints | None]:
+        """Return the data to solve with, and the corners to hold where the equation leaves the solution free."""
+        return (balanced(data, volume_series(data)), anchor_corner(data)) if is_floating(data) else (data, None)
+
+    def normalised(self, data: Data, solution: Field) -> Field:
+        """Choose among the solutions of an equation that leaves it free."""
+        return without_mean(solution, volume_series(data))
+
+    def solve(self, space: Space, previous: State | None, parent: Ints) -> State:
+        data, held = self.held(self.sample(space, previous, parent))
+        kept = previous.galerkin.elements if previous and previous.galerkin else None
+        galerkin = Galerkin(data, space, "gauss", kept, held)
+        solution = Field(space.layout, space.degrees, galerkin.solve())
+        if held is not None:
+            solution = self.normalised(data, solution)
+        norm, residual = float(np.sqrt(energy(data, solution).sum())), Residual.of(data, solution)
+        for _ in range(
+            2 if data.form.symmetric and _pollution(data, solution) > 1e-2 * self.settings.tol * norm else 0
+        ):
+            mended = solution.coefficients + galerkin.system.solve(residual.load(solution.size))
+            solution = replace(solution, coefficients=mended)
+            norm, residual = float(np.sqrt(energy(data, solution).sum())), Residual.of(data, solution)
+        return State(
+            data,
+            space,
+            solution,
+            Solution(data, space, solution, self.define),
+            spectrum(data, space.mortars, solution, residual),
+            galerkin.unknowns,
+            norm,
+            round_off(data, solution),
+            galerkin,
+            residual,
+        )
+
+    def bound(self, state: State) -> Verdict | None:
+        if state.residual is None or not bound_applies(state.data):
+            return None
+        squares = squared_bounds(state.data, state.space.mortars, state.field, state.residual, is_floating(state.data))
+        return Verdict(float(np.sqrt(squares.sum())), np.sqrt(squares), guaranteed=True)
+
+
+def distances(coarse: Field, fine: Field, data: Data, parent: Ints) -> Floats:
+    """Return the energy norm of the difference on each coarse cell. `data` are on the fine mesh."""
+    size = max(coarse.size, fine.size)
+    gap = coarse.on(fine.layout, parent, size)
+    gap[:, :, : fine.size, : fine.size] -= fine.coefficients
+    return np.sqrt(np.bincount(parent, energy(data, replace(fine, coefficients=gap))))
+
+
+def round_off(data: Data, solution: Field) -> Floats:
+    """Return the energy, per cell, of an error in the last few digits of each coefficient."""
+    scales, sizes = data.form.scales, abs(solution.coefficients).max(axis=(2, 3))
+    stiffness = scales.diffusion[..., : data.layout.roots.dimension].sum(axis=2) + scales.reaction
+    return 40 * EPS * np.sqrt((sizes**2 * stiffness).sum(axis=1) * solution.degrees.max(axis=1))
+
+
+def _pollution(data: Data, solution: Field) -> float:
+    """Bound the error due to element matrices that, in floating point, do not quite annihilate constants."""
+    diffusion, sizes = data.form.scales.diffusion, abs(solution.coefficients).max(axis=(2, 3))
+    return float(4 * EPS * (sizes * diffusion.sum(axis=2)).sum() / np.sqrt(np.sqrt(diffusion).prod(axis=2).min()))

@@ -1,0 +1,43 @@
+"""The built-in marking strategies."""
+
+import numpy as np
+
+from hpadapt._arrays import Bools, Ints
+from hpadapt._strategies.step import Step
+
+REDUCTION = 12.0  # the factor by which one step tries to cut the error
+
+
+def target(step: Step) -> float:
+    """Return the norm of the indicators that the next step should reach."""
+    total = float(np.linalg.norm(step.indicators))
+    remaining = max(total / step._aim, 1.2)
+    return total / remaining ** (1 / np.ceil(np.log(remaining) / np.log(REDUCTION)))
+
+
+def doerfler(step: Step) -> Ints:
+    """Mark the fewest elements that hold all but a part of the error (Dörfler 1996).
+
+    The part left is half of what the next step aims for. A method without spectra cannot jump ahead, and takes half.
+    """
+    squares = np.sort(step.indicators) ** 2
+    left = (
+        0.4 * target(step) ** 2 if step._insight else max(0.5 * squares.sum(), 0.8 * min(step._aim**2, squares.sum()))
+    )
+    first = min(np.searchsorted(np.cumsum(squares), left), len(squares) - 1)
+    return np.flatnonzero(step.indicators**2 >= squares[first] * (1 - 1e-3))  # equals up to round-off go together
+
+
+def maximum(step: Step) -> Bools:
+    """Mark the elements with at least half of the largest indicator."""
+    return step.indicators >= 0.5 * step.indicators.max()
+
+
+def fixed_fraction(step: Step) -> Bools:
+    """Mark the worst 30 % of the elements."""
+    return step.indicators >= np.quantile(step.indicators, 0.7, method="higher") * (1 - 1e-6)
+
+
+def equidistribution(step: Step) -> Bools:
+    """Mark the elements that hold more than an equal share of the squared error."""
+    return step.indicators**2 >= np.mean(step.indicators**2) * (1 - 1e-6)
