@@ -1,8 +1,9 @@
 """Matching selectors to points and along curves. Nothing here knows what shape the cells have."""
 
+import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,7 @@ from hpadapt._problems.calculus import derivative
 from hpadapt._problems.checks import listed, shown, suggestion
 from hpadapt._problems.expression import Expression
 from hpadapt._problems.selector import Selector
-from hpadapt._problems.terms import COMPARISONS, Term, apply, rebuilt, variable
+from hpadapt._problems.terms import COMPARISONS, Term, apply, ordered, rebuilt, variable
 
 # Samples are a little closer than the narrowest window that must be found, a thousandth of the domain.
 SAMPLES_ACROSS = 1100
@@ -61,7 +62,8 @@ class Matcher:
 
     @cached_property
     def _lenient(self) -> list[Expression]:
-        return [replace(test, term=rebuilt(test.term, _with_slack)) for test in self.selector.conditions]
+        rule = partial(_with_slack, scale=self.scale)
+        return [replace(test, term=rebuilt(test.term, rule)) for test in self.selector.conditions]
 
     def __call__(self, x: Floats, y: Floats, slack: float) -> Bools:
         """Return which points match, or would if they moved by `slack`. The result broadcasts against x and y."""
@@ -81,7 +83,7 @@ class Matcher:
         return np.where(abs(short - values) <= 4 * EPS * self.scale.reach, short, values)
 
 
-def _with_slack(term: Term) -> Term:
+def _with_slack(term: Term, scale: Scale) -> Term:
     """Make a comparison treat its two sides as equal if moving the point by `slack` could make them so."""
     if term.op not in COMPARISONS:
         return term
@@ -90,7 +92,19 @@ def _with_slack(term: Term) -> Term:
     margin = apply("where", apply("<", steepness, np.inf), steepness, 0) * variable("slack")
     if term.op in ("==", "!="):
         return apply("<=" if term.op == "==" else ">", apply("abs", gap), margin)
+    if term.op in ("<", ">"):
+        margin = _strict_margin(gap, margin, scale)
     return apply(term.op, gap, margin if term.op in ("<=", ">") else -margin)
+
+
+def _strict_margin(gap: Term, margin: Term, scale: Scale) -> Term:
+    """Narrow the margin where a number is not round: `x > 1 - 1e-12` brings an allowance of its own."""
+    unit = 10 ** np.ceil(np.log10(10 * scale.slack))
+    numbers = [abs(term.payload) for term in ordered(gap) if term.constant and np.isfinite(term.payload)]
+    uneven = [number for number in numbers if abs(math.remainder(number, unit)) > 4 * EPS * number]
+    if not uneven:
+        return margin
+    return apply("min", margin * min(1, 64 * EPS * scale.reach / scale.slack), min(uneven) / 2)
 
 
 def _near(geometry: Any, x: Floats, y: Floats, slack: float) -> Bools:

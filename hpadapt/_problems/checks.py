@@ -28,7 +28,9 @@ def listed(names: Iterable[object], most: int = 30) -> str:
 def suggestion(word: object, known: Iterable[str]) -> str:
     """Return a question that offers the known word nearest to `word`, with a space before it, or nothing."""
     by_lower = {name.lower(): name for name in known}
-    near = difflib.get_close_matches(str(word)[:100].lower(), by_lower, n=1, cutoff=0.55)
+    typed = str(word)[:100].lower()
+    near = difflib.get_close_matches(typed, by_lower, n=1, cutoff=0.6)
+    near += [name for name in by_lower if min(len(name), len(typed)) > 2 and (name in typed or typed in name)]
     return f" Did you mean {by_lower[near[0]]!r}?" if near else ""
 
 
