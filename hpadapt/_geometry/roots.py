@@ -1,9 +1,11 @@
 """The starting quadrilaterals, each the image of the unit square (s, t).
 
 Sides are numbered 0: s = 0, 1: s = 1, 2: t = 0, 3: t = 1. A side's parameter is the other coordinate, rising.
+The map is bilinear in the corners, plus each curved side's bend fading linearly towards the opposite side: the
+transfinite interpolation of Gordon and Hall.
 """
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -11,9 +13,14 @@ from typing import Any
 import numpy as np
 
 from hpadapt._arrays import EPS, Bools, Floats, Ints
+from hpadapt._geometry.curves import Curves, bend, bend_slope
 from hpadapt._geometry.locate import Located, locate
+from hpadapt._geometry.plane import Points, as_points
 
 Pair = tuple[Floats, Floats]
+
+# The start and the end of each side, as corners 2*i + j.
+SIDE_CORNERS = np.array([[0, 1], [2, 3], [0, 2], [1, 3]])
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +36,20 @@ class Contacts:
     roots: Ints
     sides: Ints
     spans: Floats
+
+    def __len__(self) -> int:
+        return len(self.roots)
+
+    def __getitem__(self, which: Any) -> "Contacts":
+        return Contacts(self.roots[which], self.sides[which], self.spans[which])
+
+    def __add__(self, other: "Contacts") -> "Contacts":
+        return Contacts(np.r_[self.roots, other.roots], np.r_[self.sides, other.sides], np.r_[self.spans, other.spans])
+
+    @property
+    def numbers(self) -> Ints:
+        """The two sides as 4*root + side, shape (contact, 2)."""
+        return 4 * self.roots + self.sides
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,6 +67,8 @@ class Roots:
         In 1D a root is a strip 0 <= y <= 1 in which nothing depends on y.
     axisymmetric
         Whether x is a radius.
+    bends : complex, shape (root, 4, term), or None
+        Each side's series as in `curves`; zero for a straight side.
     """
 
     corners: Floats
@@ -55,6 +78,7 @@ class Roots:
     degrees: Ints | None = None
     dimension: int = 2
     axisymmetric: bool = False
+    bends: Points | None = None
 
     def __len__(self) -> int:
         return len(self.corners)
@@ -72,9 +96,8 @@ class Roots:
     @cached_property
     def boxes(self) -> Floats:
         """(xmin, ymin, xmax, ymax) of a box round each root, shape (root, 4)."""
-        return np.hstack(
-            [self.corners.min(axis=(1, 2)) - self.tolerance, self.corners.max(axis=(1, 2)) + self.tolerance]
-        )
+        margin = self.tolerance + (0.0 if self.bends is None else abs(self.bends).sum(axis=(1, 2))[:, None] / 4)
+        return np.hstack([self.corners.min(axis=(1, 2)) - margin, self.corners.max(axis=(1, 2)) + margin])
 
     @cached_property
     def tree(self) -> Any:
@@ -86,7 +109,23 @@ class Roots:
     @cached_property
     def affine(self) -> Bools:
         """Which roots are straight parallelograms, shape (root,)."""
-        return ~self._twist.any(axis=1)
+        return ~(self._twist.any(axis=1) | self.curved.any(axis=1))
+
+    @cached_property
+    def curved(self) -> Bools:
+        """Which sides are curved, shape (root, 4)."""
+        return np.zeros((len(self), 4), bool) if self.bends is None else self.bends.any(axis=2)
+
+    def curves(self, numbers: Ints) -> Curves:
+        """Return the sides 4*root + side, shape (item,)."""
+        root, side = np.divmod(numbers, 4)
+        start, end = as_points(self.corners.reshape(-1, 4, 2)[root[:, None], SIDE_CORNERS[side]]).T
+        return Curves.straight(start, end) if self.bends is None else Curves(start, end, self.bends[root, side])
+
+    def sample(self, root: Ints, s: Floats, t: Floats) -> Points:
+        """Return the points x + iy, shape (item, a, b), of one grid in [0, 1], shapes (a,) and (b,), in some roots."""
+        x, y = self.place(root, np.zeros((len(root), 2), int), s[None], t[None])
+        return np.broadcast_to(x + 1j * y, (len(root), len(s), len(t)))
 
     @cached_property
     def _twist(self) -> Floats:
@@ -113,21 +152,44 @@ class Roots:
 
     def displacement(self, root: Ints, anchor: Ints, s: Floats, t: Floats) -> Pair:
         """Return the points of `place` less their anchor corners, with no cancellation."""
-        s, t = s[:, :, None], t[:, None, :]
+        across, up = s[:, :, None], t[:, None, :]
         dx, dy = (
-            np.asarray(_term(along_s, s) + _term(along_t, t) + _term(twist, s, t))
+            np.asarray(_term(along_s, across) + _term(along_t, up) + _term(twist, across, up))
             for along_s, along_t, twist in zip(*self._frame(root, anchor), strict=True)
         )
-        return dx, dy
+        if self.bends is None or not self.curved[root].any():
+            return dx, dy
+        extra = np.zeros((len(root), s.shape[1], t.shape[1]), complex)
+        for side, items, curve, weight in self._bent_sides(root, anchor, s, t):
+            extra[items] += _spread(side, bend(*curve), weight)
+        return dx + extra.real, dy + extra.imag
 
     def jacobian(self, root: Ints, anchor: Ints, s: Floats, t: Floats) -> tuple[Pair, Pair]:
         """Return ((dx/ds, dx/dt), (dy/ds, dy/dt)) at the points of `place`, each broadcastable to (item, a, b)."""
-        s, t = s[:, :, None], t[:, None, :]
-        of_x, of_y = (
-            (along_s + _term(twist, t), along_t + _term(twist, s))
+        (x_s, x_t), (y_s, y_t) = (
+            (along_s + _term(twist, t[:, None, :]), along_t + _term(twist, s[:, :, None]))
             for along_s, along_t, twist in zip(*self._frame(root, anchor), strict=True)
         )
-        return of_x, of_y
+        if self.bends is None or not self.curved[root].any():
+            return (x_s, x_t), (y_s, y_t)
+        extra = np.zeros((2, len(root), s.shape[1], t.shape[1]), complex)
+        for side, items, curve, weight in self._bent_sides(root, anchor, s, t):
+            extra[1 - side // 2, items] += _spread(side, bend_slope(*curve), weight)
+            extra[side // 2, items] += _spread(side, bend(*curve), np.array([[1.0 if side % 2 else -1.0]]))
+        return (x_s + extra[0].real, x_t + extra[1].real), (y_s + extra[0].imag, y_t + extra[1].imag)
+
+    def _bent_sides(
+        self, root: Ints, anchor: Ints, s: Floats, t: Floats
+    ) -> Iterator[tuple[int, Ints, tuple[Points, Floats, Floats], Floats]]:
+        """Yield a side, the items in which it is curved, the arguments of `bend`, and the weight of that bend."""
+        assert self.bends is not None
+        rising = anchor[:, :1] + s, anchor[:, 1:] + t
+        falling = (1 - anchor[:, :1]) - s, (1 - anchor[:, 1:]) - t
+        for side in range(4):
+            items, along = np.flatnonzero(self.curved[root, side]), 1 - side // 2
+            if len(items):
+                curve = self.bends[root[items], side], rising[along][items], falling[along][items]
+                yield side, items, curve, (rising if side % 2 else falling)[1 - along][items]
 
     def locate(self, x: Floats, y: Floats) -> Located:
         """Return (point, root, anchor, s, t) for every root that holds a point to round-off, ordered by point.
@@ -141,3 +203,8 @@ class Roots:
 def _term(factor: Floats, first: Floats, second: Floats | float = 1.0) -> Floats | float:
     # Leaving out a zero term keeps x and y one-dimensional on rectangles, which makes formulas far cheaper.
     return factor * first * second if factor.any() else 0.0
+
+
+def _spread(side: int, along: Points, across: Floats) -> Points:
+    """Return the tensor product, shape (item, a, b), of values along a side and across it."""
+    return across[:, :, None] * along[:, None, :] if side < 2 else along[:, :, None] * across[:, None, :]

@@ -1,14 +1,16 @@
 """The mesh that users hold: a layout of cells, and a degree per cell and direction."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import networkx as nx
 import numpy as np
 
 from hpadapt._arrays import Floats, Ints, frozen
-from hpadapt._geometry import grids
-from hpadapt._geometry.roots import Roots
+from hpadapt._errors import InputError
+from hpadapt._geometry.blocks import join_blocks
+from hpadapt._geometry.domain import build_domain
+from hpadapt._geometry.values import listed
 from hpadapt._mesh.layout import Layout
 
 
@@ -21,13 +23,24 @@ class Mesh:
         self._degrees = None if degrees is None else frozen(degrees)
 
     @classmethod
-    def _of(cls, roots: Roots, axisymmetric: bool) -> "Mesh":
-        return cls(Layout.of(grids.revolved(roots) if axisymmetric else roots))
+    def _built(cls, regions: Mapping[str, Any] | None, **domain: Any) -> "Mesh":
+        if not isinstance(regions, Mapping | None):
+            raise InputError(f"regions must be a dict from name to shape, got a {type(regions).__name__}")
+        return cls(Layout.of(build_domain(domain, shapes=list((regions or {}).items()))))
 
     @classmethod
-    def interval(cls, a: float, b: float, cells: int = 2, *, axisymmetric: bool = False) -> "Mesh":
-        """Return equal cells on a <= x <= b, with the ends `left` and `right`."""
-        return cls._of(grids.interval(a, b, cells), axisymmetric)
+    def interval(
+        cls,
+        a: float,
+        b: float,
+        cells: int = 2,
+        *,
+        regions: Mapping[str, tuple[float, float]] | None = None,
+        axisymmetric: bool = False,
+    ) -> "Mesh":
+        """Return equal cells on a <= x <= b, with the ends `left` and `right`. A region is a pair of ends."""
+        zones = regions and {name: {"interval": ends} for name, ends in regions.items()}
+        return cls._built(zones, interval=(a, b), cells=cells, axisymmetric=axisymmetric)
 
     @classmethod
     def rectangle(
@@ -36,22 +49,87 @@ class Mesh:
         ymin: float,
         xmax: float,
         ymax: float,
-        cells: tuple[int, int] = (2, 2),
+        cells: int | tuple[int, int] = (2, 2),
         *,
+        holes: Sequence[Any] = (),
+        cracks: Sequence[Any] = (),
+        regions: Mapping[str, Any] | None = None,
         axisymmetric: bool = False,
     ) -> "Mesh":
-        """Return equal cells on a rectangle, with the sides `left`, `right`, `bottom` and `top`."""
-        return cls._of(grids.rectangle(xmin, ymin, xmax, ymax, cells), axisymmetric)
+        """Return equal cells with the sides `left`, `right`, `bottom` and `top`; keywords as in `from_polygon`."""
+        box = xmin, ymin, xmax, ymax
+        return cls._built(regions, rectangle=box, cells=cells, holes=holes, cracks=cracks, axisymmetric=axisymmetric)
 
     @classmethod
-    def grid(cls, x: Sequence[float], y: Sequence[float], *, axisymmetric: bool = False) -> "Mesh":
-        """Return the cells between rising grid lines, with the sides `left`, `right`, `bottom` and `top`."""
-        return cls._of(grids.grid(x, y), axisymmetric)
+    def grid(
+        cls,
+        x: Sequence[float],
+        y: Sequence[float],
+        *,
+        holes: Sequence[Any] = (),
+        cracks: Sequence[Any] = (),
+        regions: Mapping[str, Any] | None = None,
+        axisymmetric: bool = False,
+    ) -> "Mesh":
+        """Return the cells between rising grid lines; names and keywords as in `rectangle`."""
+        return cls._built(regions, grid={"x": x, "y": y}, holes=holes, cracks=cracks, axisymmetric=axisymmetric)
 
     @classmethod
-    def from_polygon(cls, polygon: Any, *, axisymmetric: bool = False) -> "Mesh":
-        """Return the cells of a rectilinear polygon, given by its vertices or as a shapely geometry."""
-        return cls._of(grids.rectilinear(polygon), axisymmetric)
+    def circle(
+        cls,
+        x: float,
+        y: float,
+        radius: float,
+        cells: int | tuple[int, int] = 1,
+        *,
+        holes: Sequence[Any] = (),
+        cracks: Sequence[Any] = (),
+        regions: Mapping[str, Any] | None = None,
+        axisymmetric: bool = False,
+    ) -> "Mesh":
+        """Return cells that fill a disc exactly; the other arguments are as in `from_polygon`."""
+        circle = x, y, radius
+        return cls._built(regions, circle=circle, cells=cells, holes=holes, cracks=cracks, axisymmetric=axisymmetric)
+
+    @classmethod
+    def from_polygon(
+        cls,
+        polygon: Any,
+        cells: int | tuple[int, int] = 1,
+        *,
+        holes: Sequence[Any] = (),
+        cracks: Sequence[Any] = (),
+        regions: Mapping[str, Any] | None = None,
+        axisymmetric: bool = False,
+    ) -> "Mesh":
+        """Return a few well-shaped cells that fill a shape exactly.
+
+        polygon
+            A shapely Polygon or MultiPolygon, its WKT, a closed curve, or a list of vertices and curves. A vertex
+            `(x, y, bulge)` starts an arc. A curve is a smooth function that maps an array 0 <= t <= 1 to `(x, y)`.
+        cells
+            About how many cells there should be across the shape, at least.
+        holes
+            Shapes to cut out: any of the above, `{"circle": (x, y, r)}` or `{"rectangle": (xmin, ymin, xmax, ymax)}`.
+            Their boundaries are named `hole1`, `hole2`, ..., and the outline is then `outer`.
+        cracks
+            Slits to open, each a list of vertices and curves. They are named `crack1`, `crack2`, ...
+        regions
+            A name for each of some shapes, which the mesh then follows.
+        axisymmetric
+            Whether x is a radius.
+        """
+        return cls._built(regions, polygon=polygon, cells=cells, holes=holes, cracks=cracks, axisymmetric=axisymmetric)
+
+    @classmethod
+    def join(cls, blocks: Sequence["Mesh"], degrees: Sequence[int | None] | None = None) -> "Mesh":
+        """Join starting meshes by mortars where they touch. `degrees` gives each block its own starting degree."""
+        blocks = listed(blocks, "blocks")
+        for k, block in enumerate(blocks):
+            if not isinstance(block, Mesh) or len(block) != len(Layout.of(block._layout.roots)):
+                raise InputError(f"block {k + 1} is not a starting mesh; join meshes before they are refined")
+        degrees = [None] * len(blocks) if degrees is None else listed(degrees, "degrees")
+        return cls(Layout.of(join_blocks([block._layout.roots for block in blocks], degrees)))
 
     def __len__(self) -> int:
         return len(self._layout)

@@ -1,0 +1,192 @@
+"""Delaunay refinement of a drawing into well-shaped triangles and quadrilaterals.
+
+This is Ruppert's algorithm with the off-centres of Üngör, inserting many points per round. Two triangles that make a
+good quadrilateral are left alone however slender they are, so that a thin part needs few cells.
+"""
+
+from dataclasses import dataclass, replace
+from typing import NoReturn
+
+import numpy as np
+
+from hpadapt._arrays import Bools, Floats, Ints
+from hpadapt._errors import InputError
+from hpadapt._geometry.drawing import Drawing
+from hpadapt._geometry.patches import Patch
+from hpadapt._geometry.plane import Points, arrow_keys, as_xy, cross, dot, edge_keys, edges_of, extent, find, spot
+from hpadapt._geometry.skeleton import Skeleton
+
+_SMALLEST, _LARGEST = np.radians([26, 125])  # angles of a triangle
+_SKEW = np.radians(48)  # of a quadrilateral's angles from a right angle
+_TILT = np.radians(23)  # of a curve against its chord
+_ASPECT = 4  # of a quadrilateral that does not span a thin part
+_ROUNDS = 200
+_MOST_POINTS = 200_000
+
+
+@dataclass(frozen=True, eq=False)
+class _Cells:
+    """The cells of one round: the triangles that are left in `patch` found no partner.
+
+    banks : shape (cell,), triangles first
+    segment : shape (triangle, 3)
+        The segment along the edge from each corner to the next, or -1.
+    """
+
+    patch: Patch
+    banks: Ints
+    segment: Ints
+
+
+def triangulated(drawing: Drawing, size: float) -> tuple[Patch, Ints]:
+    """Return cells with edges of about `size` at most, and the edges, shape (edge, 2), that lie on the drawing."""
+    skeleton = Skeleton.of(drawing)
+    while len(long := np.flatnonzero((skeleton.tilts > _TILT) | (abs(skeleton.curves.chord) > 1.001 * size))):
+        skeleton = skeleton.split(long, 0.5)
+    for _ in range(_ROUNDS):
+        triangles = _delaunay(skeleton)
+        if len(unfit := _unfit_segments(skeleton, triangles)):
+            skeleton = skeleton.split(unfit, skeleton.halfway(unfit))
+            continue
+        cells = _paired(skeleton, triangles, size)
+        refined = _refined(skeleton, cells, size)
+        if refined is None:
+            return drawing.named(cells.patch, skeleton.ends, skeleton.piece, cells.banks), skeleton.ends
+        skeleton = refined
+    _give_up(skeleton)
+
+
+def _give_up(skeleton: Skeleton) -> NoReturn:
+    place = skeleton.curves.start[abs(skeleton.curves.chord).argmin()]
+    raise InputError(
+        f"lines of the domain touch at a zero angle or come too close to mesh near {spot(place)}; "
+        "move them apart, or let them meet at a common vertex and a clear angle"
+    )
+
+
+def _delaunay(skeleton: Skeleton) -> Ints:
+    """Return counter-clockwise triangles that fill the frame."""
+    from scipy.spatial import Delaunay
+
+    points = skeleton.points
+    if len(points) > _MOST_POINTS:
+        _give_up(skeleton)
+    result = Delaunay(as_xy((points - points[0]) / extent(points)))
+    if len(result.coplanar):
+        _give_up(skeleton)
+    return result.simplices.astype(int)
+
+
+def _unfit_segments(skeleton: Skeleton, triangles: Ints) -> Ints:
+    """Return the segments that are no edge of the triangles, or that bulge too close to a point."""
+    curves, ends = skeleton.curves, skeleton.ends
+    to_right = cross(curves.chord, curves.at(0.5) - curves.start) < 0
+    ends = np.where(to_right[:, None], ends[:, ::-1], ends)
+    edge = find(arrow_keys(edges_of(triangles)).ravel(), arrow_keys(ends))
+    apex = skeleton.points[triangles[edge // 3, (edge + 2) % 3]]
+    seen = abs(np.angle((curves.start - apex) * (curves.end - apex).conj()))
+    return np.flatnonzero((edge < 0) | (curves.curved & (seen > np.pi - 2.5 * skeleton.tilts)))
+
+
+def _paired(skeleton: Skeleton, triangles: Ints, size: float) -> _Cells:
+    """Keep the triangles in the domain, and merge pairs into good quadrilaterals, the best first."""
+    banks = skeleton.drawing.banks(triangles, skeleton.ends, skeleton.piece)
+    triangles, banks = triangles[banks >= 0], banks[banks >= 0]
+    patch = Patch(skeleton.points, triangles, np.zeros((0, 4), int)).with_curves(skeleton.ends, skeleton.curves.series)
+    edges, walls = edges_of(triangles).reshape(-1, 2), edge_keys(skeleton.ends)
+    segment, twin = find(walls, edge_keys(edges)), find(arrow_keys(edges), arrow_keys(edges[:, ::-1]))
+    own = np.flatnonzero((twin > np.arange(len(twin))) & (segment < 0))
+    pairs = np.c_[own, twin[own]]
+    quads = triangles[pairs[:, :, None] // 3, (pairs[:, :, None] + [1, 2]) % 3].reshape(-1, 4)
+
+    skew, sides = abs(patch.angles(quads) - np.pi / 2).max(axis=1), patch.curves(edges_of(quads))
+    lengths, walled = abs(sides.chord).reshape(-1, 4), np.isin(edge_keys(edges_of(quads)), walls)
+    shortest = lengths.min(axis=1, keepdims=True)
+    good = (skew < _SKEW) & (walled | (lengths < _ASPECT * shortest)).all(axis=1)
+    good &= ((sides.sag.reshape(-1, 4) < 0.3 * shortest) & (lengths < 1.3 * size)).all(axis=1)
+    single, merged = [True] * len(triangles), []
+    order = np.flatnonzero(good)[np.argsort(skew[good], kind="stable")]
+    for k, (first, second) in zip(order.tolist(), (pairs[order] // 3).tolist(), strict=True):
+        if single[first] and single[second]:
+            single[first] = single[second] = False
+            merged.append(k)
+    patch = replace(patch, triangles=triangles[single], quads=quads[merged])
+    return _Cells(patch, np.r_[banks[single], banks[own[merged] // 3]], segment.reshape(-1, 3)[single])
+
+
+def _refined(skeleton: Skeleton, cells: _Cells, size: float) -> Skeleton | None:
+    """Return the skeleton with points that remove poor triangles, or None if there are none."""
+    corners, segment = skeleton.points[cells.patch.triangles], cells.segment
+    angles = cells.patch.angles(cells.patch.triangles)
+    forced = (segment >= 0) & np.roll(segment >= 0, 1, axis=1)
+    poor = (((angles < _SMALLEST) & ~forced) | (angles > _LARGEST)).any(axis=1)
+    poor |= abs(corners - np.roll(corners, 1, axis=1)).max(axis=1) > 1.5 * size
+    tight = (segment >= 0) & skeleton.curves.curved[segment] & ~poor[:, None]
+    tight &= skeleton.tilts[segment] > 0.7 * angles.min(axis=1, keepdims=True)
+    if not (poor.any() or tight.any()):
+        return None
+    corners, segment = corners[poor], segment[poor]
+    targets, radii = _off_centres(corners)
+    target, crowded = _encroached(skeleton, corners.mean(axis=1), targets)
+    free = np.bincount(target, minlength=len(targets)) == 0
+    facing, feet = _feet(skeleton, corners[~free], segment[~free])
+    chosen = np.unique(np.r_[crowded, cells.segment[tight]])
+    fractions = skeleton.halfway(chosen)
+    foot = find(facing, chosen)
+    fractions[foot >= 0] = feet[foot[foot >= 0]]
+    refined = skeleton.split(chosen, fractions)
+    fresh = _spaced(targets[free], radii[free], refined.points[len(skeleton.points) :])
+    return replace(refined, points=np.r_[refined.points, fresh])
+
+
+def _off_centres(corners: Points) -> tuple[Points, Floats]:
+    """Return each circumcentre, moved to where the shortest edge is seen at a good angle, and the room round it."""
+    edges = np.roll(corners, -1, axis=1) - corners
+    row, k = np.arange(len(corners)), abs(edges).argmin(axis=1)
+    start, edge, apex = corners[row, k], edges[row, k], corners[row, (k + 2) % 3]
+    seen = abs(np.angle((start - apex) * (start + edge - apex).conj()))
+    height = np.minimum(0.5 / np.tan(np.maximum(seen, 1e-9)), 0.45 / np.tan(_SMALLEST / 2))
+    targets = start + edge * (0.5 + 1j * height)
+    return targets, abs(targets - start)
+
+
+def _encroached(skeleton: Skeleton, sources: Points, targets: Points) -> tuple[Ints, Ints]:
+    """Return pairs of a target and a segment that hides it from its source, or whose diametral circle holds it."""
+    import shapely
+
+    curves = skeleton.curves
+    target, segment = shapely.STRtree(curves.boxes(abs(curves.chord) / 2)).query(
+        shapely.linestrings(as_xy(np.c_[sources, targets]))
+    )
+    a, b, p, q = curves.start[segment], curves.end[segment], sources[target], targets[target]
+    before, after = cross(b - a, p - a), cross(b - a, q - a)
+    hides = (np.sign(before) != np.sign(after)) & (np.sign(cross(q - p, a - p)) != np.sign(cross(q - p, b - p)))
+    # Only the first segment on the way matters, and only one that faces the source.
+    way = np.where(hides, abs(before) / np.maximum(abs(before - after), np.finfo(float).tiny), np.inf)
+    first = np.full(len(targets), np.inf)
+    np.minimum.at(first, target, way)
+    facing = skeleton.drawing.inside[skeleton.piece[segment], (before < 0).astype(int)]
+    hit: Bools = np.where(first[target] < np.inf, way == first[target], facing & (dot(a - q, b - q) < 0))
+    return target[hit], segment[hit]
+
+
+def _feet(skeleton: Skeleton, corners: Points, segment: Ints) -> tuple[Ints, Floats]:
+    """Return segments that a point lies close to, and the fraction opposite it. Cutting there gives rectangles."""
+    row, k = np.nonzero(segment >= 0)
+    curves, apex = skeleton.curves[segment[row, k]], corners[row, (k + 2) % 3]
+    u = curves.nearest(apex)
+    height = abs(apex - curves.at(u)) / abs(curves.chord)
+    fits = np.flatnonzero((height < 0.25) & (np.minimum(u, 1 - u) > 0.7 * height))
+    return segment[row, k][fits], u[fits]
+
+
+def _spaced(targets: Points, radii: Floats, taken: Points) -> Points:
+    """Thin out the targets, small triangles first, so that none lies in another's room or next to a point `taken`."""
+    from scipy.spatial import KDTree
+
+    points = np.r_[targets, taken]
+    near = KDTree(as_xy(points)).query_ball_point(as_xy(targets), 0.9 * radii)
+    kept = np.arange(len(points)) >= len(targets)
+    for k in np.argsort(radii, kind="stable"):
+        kept[k] = not kept[near[k]].any()
+    return targets[kept[: len(targets)]]
