@@ -63,5 +63,10 @@ def _value(text: str, schema: Any) -> Any:
     try:
         parsed = tomllib.loads(f"value = {text}")
     except (ValueError, RecursionError):
+        if text.startswith(("[", "{")):
+            raise InputError(
+                f"{shown(text)} is not valid TOML. Close the brackets, write 0.5 for .5, and put quotes round "
+                "formulas that the shell does not remove."
+            ) from None
         return text
     return parsed["value"] if len(parsed) == 1 else text

@@ -19,6 +19,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_WINDOWS_1252 = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
 _PIECES = re.compile(
     r"""(?P<path>(?i:\b(?:file|marking|decision))[ \t]*=[ \t]*"[^"\n]*\\[^"\n]*")"""
     r"""|(?P<kept>\#[^\n]*|"{3}.*?"{3,5}|'{3}.*?'{3,5}|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*')"""
@@ -88,7 +89,8 @@ def _decoded(content: bytes) -> tuple[str, bool]:
     except UnicodeDecodeError:
         if encoding:
             raise InputError(f"starts as {encoding.upper()} text but is damaged. Save it again as UTF-8.") from None
-        text, guessed = content.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace"), True
+        # Only the bytes that are not UTF-8 are guessed at, since one pasted character may be all that is wrong.
+        text, guessed = content.decode("utf-8", "surrogateescape").translate(_WINDOWS_1252), True
     if "\0" in text.rstrip("\0") or text.startswith("{\\rtf"):
         raise InputError("is not plain text. A problem file is TOML; a mesh file goes in its [domain] as file.")
     return text, guessed

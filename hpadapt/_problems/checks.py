@@ -13,15 +13,19 @@ from hpadapt._errors import InputError
 
 def shown(value: object) -> str:
     """Return a value as a message quotes it: on one line, and short."""
-    if isinstance(value, int) and value.bit_length() > 200:
+    try:
+        return _clipped(" ".join(repr(value).split()))
+    except ValueError:  # Python does not print integers of thousands of digits
         return "a huge number"
-    text = " ".join(repr(value).split())
+
+
+def _clipped(text: str) -> str:
     return text if len(text) <= 80 else text[:77] + "..."
 
 
 def listed(names: Iterable[object], most: int = 30) -> str:
     """Return names separated by commas."""
-    words = [str(name) for name in names]
+    words = [_clipped(str(name)) for name in names]
     return ", ".join(words[:most]) + (f" and {len(words) - most} more" if len(words) > most else "")
 
 

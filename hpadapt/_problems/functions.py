@@ -3,7 +3,7 @@
 import inspect
 import numbers
 from collections.abc import Callable
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -23,15 +23,24 @@ class FunctionError(InputError):
     """A user's function failed. The expression that called it adds the place."""
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class _Function:
     """A vectorised function whose last arguments go by `keywords`; `component` picks from a vector's entries."""
 
-    function: Callable[..., Any] = field(compare=False)
-    identity: int
+    function: Callable[..., Any]
     keywords: tuple[str, ...]
     component: int | None
     differences: tuple[int, ...] = ()
+
+    @property
+    def _key(self) -> tuple[Any, ...]:
+        return id(self.function), self.keywords, self.component, self.differences  # a callable need not be hashable
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, _Function) and self._key == other._key
+
+    def __hash__(self) -> int:
+        return hash(self._key)
 
     def differenced(self, argument: int) -> "_Function":
         return replace(self, differences=(*self.differences, argument))
@@ -68,7 +77,7 @@ def function_term(function: Callable[..., Any], place: str, component: int | Non
     positional, keywords = _parameters(function, place)
     if not positional and not keywords:
         raise InputError(f"{place}: the function takes no arguments. Write it as f(x, y), or give a number.")
-    return call(_Function(function, id(function), tuple(keywords), component), map(variable, positional + keywords))
+    return call(_Function(function, tuple(keywords), component), map(variable, positional + keywords))
 
 
 def _parameters(function: Callable[..., Any], place: str) -> tuple[list[str], list[str]]:

@@ -56,7 +56,9 @@ class Selecting:
 
 def as_name(value: Any, place: str) -> str:
     """Return the name of a boundary or region; an unnamed tag goes by its number."""
-    if isinstance(value, str) or (isinstance(value, Integral) and not isinstance(value, bool)):
+    if isinstance(value, str) or (
+        isinstance(value, Integral) and not isinstance(value, bool) and abs(int(value)) < 2**64
+    ):
         return str(value)
     raise InputError(f"{place} must be a name or the number of a tag, not {shown(value)}.")
 

@@ -90,6 +90,16 @@ def test_conditions_on_an_arc_that_leaves_a_straight_side_at_a_tangent():
     assert lengths(part) == pytest.approx([np.arccos(0.8)], abs=1e-12)
 
 
+def test_random_windows_on_a_circle_have_their_exact_lengths():
+    disc = Mesh.from_polygon([(1, 0, 1), (-1, 0, 1)])._layout
+    for angle, half in np.random.default_rng(4).uniform([0, 0.002], [7, 3], (10, 2)):
+        define = {"along": "x*cos(a) + y*sin(a)", "a": angle, "h": half}
+        binding = bind(Problem(boundary=[Dirichlet(0, where="along > cos(h)")], define=define), disc)
+        assert lengths(binding) == pytest.approx([2 * half], abs=1e-10)
+        with pytest.raises(InputError, match="selects nothing"):  # a tangent touches in one point
+            bind(Problem(boundary=[Dirichlet(0, where="along == 1")], define=define), disc)
+
+
 def test_tiny_cells_of_a_refined_mesh_keep_their_condition():
     problem = Problem(boundary=[Dirichlet(0, where="y == 0 and x < 0")])
     layout = Mesh.rectangle(-1, 0, 1, 1, cells=(2, 1))._layout
