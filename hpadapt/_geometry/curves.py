@@ -107,7 +107,7 @@ class Curves:
     @property
     def curved(self) -> Bools:
         """Which curves have a bend, shape (curve,)."""
-        return self.series.any(axis=1)
+        return np.any(self.series, axis=1)
 
     @property
     def sag(self) -> Floats:

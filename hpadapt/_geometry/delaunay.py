@@ -126,15 +126,14 @@ def _refined(skeleton: Skeleton, cells: _Cells, size: float) -> Skeleton | None:
     if not (poor.any() or tight.any()):
         return None
     corners, segment = corners[poor], segment[poor]
+    facing, feet = _feet(skeleton, corners, segment)
+    if len(facing):  # these go first, or halving would keep the two walls of a thin part out of step
+        return skeleton.split(facing, feet)
     targets, radii = _off_centres(corners)
     target, crowded = _encroached(skeleton, corners.mean(axis=1), targets)
     free = np.bincount(target, minlength=len(targets)) == 0
-    facing, feet = _feet(skeleton, corners[~free], segment[~free])
     chosen = np.unique(np.r_[crowded, cells.segment[tight]])
-    fractions = skeleton.halfway(chosen)
-    foot = find(facing, chosen)
-    fractions[foot >= 0] = feet[foot[foot >= 0]]
-    refined = skeleton.split(chosen, fractions)
+    refined = skeleton.split(chosen, skeleton.halfway(chosen))
     fresh = _spaced(targets[free], radii[free], refined.points[len(skeleton.points) :])
     return replace(refined, points=np.r_[refined.points, fresh])
 
@@ -177,7 +176,8 @@ def _feet(skeleton: Skeleton, corners: Points, segment: Ints) -> tuple[Ints, Flo
     u = curves.nearest(apex)
     height = abs(apex - curves.at(u)) / abs(curves.chord)
     fits = np.flatnonzero((height < 0.25) & (np.minimum(u, 1 - u) > 0.7 * height))
-    return segment[row, k][fits], u[fits]
+    facing, first = np.unique(segment[row, k][fits], return_index=True)
+    return facing, u[fits[first]]
 
 
 def _spaced(targets: Points, radii: Floats, taken: Points) -> Points:

@@ -129,7 +129,7 @@ def _with_regions(roots: Roots, regions: Sequence[tuple[str, shapes.Shape]]) -> 
                 f"the shape of region {name!r} cuts through the file's cell at {spot(points[cut][0, 2, 2])}; "
                 "select a group of the file by name, or `snap` the mesh onto the shape"
             )
-        names[name] = names.get(name, False) | inside.all(axis=1)
+        names[name] = names.get(name, False) | np.all(inside, axis=1)
     return replace(roots, regions=names)
 
 

@@ -72,7 +72,7 @@ def determinants(roots: Roots, root: Ints, grid: Floats) -> Floats:
 
 def refuse_folds(roots: Roots, remedy: str = "move that point, or list the corners in order round the cell") -> None:
     """Raise an error at the first place where a Jacobian is not positive."""
-    curved = roots.curved.any(axis=1)
+    curved = np.any(roots.curved, axis=1)
     # On a straight cell the determinant is linear, so the corners decide.
     for chosen, grid in (
         (np.flatnonzero(~curved), np.array([0.0, 1.0])),

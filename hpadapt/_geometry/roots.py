@@ -109,12 +109,12 @@ class Roots:
     @cached_property
     def affine(self) -> Bools:
         """Which roots are straight parallelograms, shape (root,)."""
-        return ~(self._twist.any(axis=1) | self.curved.any(axis=1))
+        return ~(np.any(self._twist, axis=1) | np.any(self.curved, axis=1))
 
     @cached_property
     def curved(self) -> Bools:
         """Which sides are curved, shape (root, 4)."""
-        return np.zeros((len(self), 4), bool) if self.bends is None else self.bends.any(axis=2)
+        return np.zeros((len(self), 4), bool) if self.bends is None else np.any(self.bends, axis=2)
 
     def curves(self, numbers: Ints) -> Curves:
         """Return the sides 4*root + side, shape (item,)."""

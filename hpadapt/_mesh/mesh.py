@@ -39,7 +39,7 @@ class Mesh:
         axisymmetric: bool = False,
     ) -> "Mesh":
         """Return equal cells on a <= x <= b, with the ends `left` and `right`. A region is a pair of ends."""
-        zones = regions and {name: {"interval": ends} for name, ends in regions.items()}
+        zones = {name: {"interval": ends} for name, ends in (regions or {}).items()}
         return cls._built(zones, interval=(a, b), cells=cells, axisymmetric=axisymmetric)
 
     @classmethod

@@ -1,0 +1,109 @@
+"""Reading mesh files."""
+
+import os
+import re
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from hpadapt._errors import InputError
+from hpadapt._geometry.domain import build_domain
+from hpadapt._geometry.imported import roots_from_patch
+from hpadapt._geometry.roots import Roots
+from hpadapt._io.mesh_text import content, decoded, quietly, read_copy
+from hpadapt._mesh.layout import Layout
+from hpadapt._mesh.mesh import Mesh
+
+if TYPE_CHECKING:
+    import meshio
+
+
+def read_mesh(
+    source: "str | os.PathLike[str] | meshio.Mesh",
+    *,
+    snap: Mapping[str, Sequence[float]] | None = None,
+    axisymmetric: bool = False,
+) -> Mesh:
+    """Return the mesh in a file of any 2D format that meshio knows, or in a `meshio.Mesh`, with its groups.
+
+    Triangles are cut into quadrilaterals, curved cells stay curved, and hanging nodes are joined by mortars.
+
+    snap
+        For some groups, the circle `(x, y, radius)` onto which their polygonal line or outline is moved.
+    axisymmetric
+        Whether x is a radius.
+    """
+    if not isinstance(snap, Mapping | None):
+        raise InputError(f"snap must be a dict from a group's name to (x, y, radius), got {snap!r}")
+    circles = [{"name": name, "circle": circle} for name, circle in (snap or {}).items()]
+    return Mesh(
+        Layout.of(build_domain({"file": source, "snap": circles, "axisymmetric": axisymmetric}, read=read_roots))
+    )
+
+
+def read_roots(source: Any) -> Roots:
+    """Return the root cells of a path or a `meshio.Mesh`."""
+    import meshio
+
+    from hpadapt._io.mesh_cells import plane_cells
+    from hpadapt._io.mesh_groups import with_groups
+
+    given = isinstance(source, meshio.Mesh)
+    if not given and not isinstance(source, str | os.PathLike):
+        raise InputError(f"a mesh is read from a path or a meshio.Mesh, got a {type(source).__name__}")
+    try:
+        mesh = source if given else _load(Path(source))
+        return roots_from_patch(with_groups(*plane_cells(mesh), mesh))
+    except InputError as error:
+        raise InputError(f"{'the mesh' if given else f'mesh file {source}'}: {error}") from None
+
+
+def _load(path: Path) -> "meshio.Mesh":
+    import meshio
+
+    known = meshio.extension_to_filetypes
+    kind = next((kinds[0] for suffix, kinds in known.items() if path.name.lower().endswith(suffix)), None)
+    try:
+        raw = content(path)
+        if b"$MeshFormat" in raw[:4096]:
+            kind = "gmsh"
+        if kind in (None, "svg"):
+            readable = " ".join(sorted(known.keys() - {".svg"}))
+            raise InputError(f"the extension {path.suffix!r} is not that of a mesh; use one of {readable}")
+        if not raw.strip():
+            raise InputError("it is empty; write it again")
+        return _parse(path, str(kind), raw)
+    except InputError:
+        raise
+    except OSError as error:
+        other = f" ({error.filename})" if error.filename not in (None, str(path)) else ""
+        raise InputError(f"{error.strerror or error}{other}; check the path") from None
+    except ImportError as error:
+        raise InputError(f"this format needs another package; run `pip install {error.name}`") from None
+    except (Exception, SystemExit) as error:  # meshio's readers fail in every way on a damaged file
+        detail = f" ({str(error)[:200]})" if str(error) else ""
+        name = "Gmsh or ANSYS" if kind == "ansys" else kind
+        raise InputError(
+            f"it cannot be read in the {name} format{detail}; check that it is whole, or export it again"
+        ) from None
+
+
+def _parse(path: Path, kind: str, raw: bytes) -> "meshio.Mesh":
+    from meshio._helpers import reader_map  # `meshio.read` would print and exit
+
+    from hpadapt._io import mesh_abaqus, mesh_gmsh, mesh_nastran
+
+    if kind == "gmsh":
+        return mesh_gmsh.read_gmsh(raw)
+    if kind == "abaqus":
+        return mesh_abaqus.read_abaqus(path)
+    if kind == "nastran" or (kind == "tecplot" and re.search(rb"(?im)^GRID[ ,*]", raw)):
+        return mesh_nastran.read_nastran(decoded(raw))
+    if raw.startswith(b"MFEM"):
+        raise InputError("MFEM's own format cannot be read; save the mesh as VTK")
+    if path.suffix.lower() == ".mesh":  # version 1 would be rounded to single precision
+        raw = re.sub(rb"MeshVersionFormatted\s+\d", b"MeshVersionFormatted 2", raw, count=1) + b"\n"
+    with quietly():
+        if len(raw) == path.stat().st_size or kind == "xdmf":
+            return reader_map[kind](str(path))
+        return read_copy(reader_map[kind], raw, path.name.lower())
