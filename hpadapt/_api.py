@@ -9,11 +9,10 @@ from typing import Any
 
 from hpadapt._errors import AccuracyWarning, InputError
 from hpadapt._io.output import write_result
-from hpadapt._io.paraview import Frame
 from hpadapt._mesh.mesh import Mesh
 from hpadapt._problems.problem import Problem
 from hpadapt._problems.settings import Settings
-from hpadapt._solvers.drivers import loop_for
+from hpadapt._solvers.drivers import run_for
 from hpadapt._solvers.loop import Outcome, Record
 from hpadapt._strategies.step import Step
 
@@ -42,6 +41,8 @@ class Result:
     quantities: dict[str, float]
     true_error: float | None = None
     eigenvalues: Any = None
+    modes: Any = None
+    contact: Any = None
     _frames: list[tuple[float, Any]] = field(default_factory=list)
 
     def write(self, path: str | PathLike[str]) -> None:
@@ -89,11 +90,10 @@ def _steps(
         if not isinstance(given, kind):
             raise InputError(f"expected a {kind.__name__}, not {type(given).__name__}; call solve(problem, mesh, ...)")
     started = time.perf_counter()
-    loop = loop_for(problem, mesh, settings, started)
+    loop = run_for(problem, mesh, settings, started)
     frames: list[tuple[float, Any]] = []
     for step in loop.steps(on_step):
-        solution = step.solution
-        frames.append((len(frames), Frame(solution._field, solution._equation, step.indicators)))
+        frames.append((len(frames) if step.time is None else step.time, step.solution._frame(step.indicators)))
         yield replace(step, result=_result(problem, loop.outcome, frames, started)) if loop.outcome else step
 
 

@@ -156,7 +156,7 @@ class Scales:
 
     def damped(self, degrees: Ints | int) -> Floats:
         """Return the diffusion that resists a mode above `degrees` as much as diffusion and advection together do."""
-        return np.hypot(self.diffusion, self.drift / (2 * degrees))
+        return np.hypot(self.diffusion, self.drift / (2 * degrees)) if self.drift.any() else self.diffusion
 
     def compliance(self, along_x: Floats, along_y: Floats, degrees: Ints | int) -> Floats:
         """Return the energy of the response to a unit load, for modes with these squared wave numbers.
@@ -168,8 +168,7 @@ class Scales:
             x, y = diffusion[..., 0, None, None], diffusion[..., 1, None, None]
             return (x * along_x + self.reaction[..., None, None]) + y * along_y
 
-        plain = stiffness(self.diffusion)
-        return plain / stiffness(self.damped(degrees)) ** 2 if self.drift.any() else 1 / plain
+        return 1 / stiffness(self.damped(degrees))
 
 
 def _resolve(equation: Equation, layout: Layout, modes: int, accuracy: float, start: Boxes, survey: bool) -> Boxes:

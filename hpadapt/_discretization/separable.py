@@ -24,7 +24,7 @@ class _Axis(NamedTuple):
 
 
 @cache
-def _axes(size: int, family: Family) -> _Axis:
+def axis_tables(size: int, family: Family) -> _Axis:
     """Return the tables of each degree below `size`."""
     r = size - 2
     tables = _Axis(np.zeros((size, size, size)), np.zeros((size, r)), np.zeros((size, 2, r)), np.zeros((size, 2, 2)))
@@ -46,7 +46,7 @@ class SeparableCells:
         self.size = int(degrees.max()) + 1
         same = (degrees == degrees[0]).all() and (terms == terms[0]).all()
         degrees, terms = (degrees[:1], terms[:1]) if same else (degrees, terms)
-        self._x, self._y = (_Axis(*(table[p] for table in _axes(self.size, family))) for p in degrees.T)
+        self._x, self._y = (_Axis(*(table[p] for table in axis_tables(self.size, family))) for p in degrees.T)
         a, b, self._c = terms.T[:, :, None, None]
         x, y = self._x.masses[:, :, None], self._y.masses[:, None]
         self._across_x, self._across_y = b + self._c * y, a + self._c * x

@@ -12,6 +12,7 @@ from hpadapt._discretization.data import Data
 from hpadapt._discretization.field import Field
 from hpadapt._discretization.fluxes import outflows
 from hpadapt._discretization.integrals import integrate
+from hpadapt._discretization.lagrange import Frame
 from hpadapt._discretization.points import Points
 from hpadapt._discretization.residual import energy
 from hpadapt._discretization.selection import check_name
@@ -107,6 +108,9 @@ class Solution:
             names = ", ".join(["x", "y", *known])
             raise InputError(f"{expression.place} uses {min(wanted - set(known))}, but only {names} exist here")
         return points.evaluate(expression, **known)
+
+    def _frame(self, indicators: Floats) -> Frame:
+        return Frame(self._field, self._equation, indicators)
 
     def _measure(self, quantity: Quantity) -> float:
         if isinstance(quantity, Flux):

@@ -21,7 +21,7 @@ from hpadapt._discretization.space import Mortars, side_traces
 from hpadapt._estimators.dual import correction, raviart_thomas
 from hpadapt._estimators.mismatch import from_masters, trace_mismatch
 from hpadapt._estimators.regularity import square_integrable
-from hpadapt._estimators.spectrum import NORMAL
+from hpadapt._mesh.topology import NORMAL
 from hpadapt._polynomials import derivative, gauss, values_of_basis
 
 _XX, _XY, _YY, _MASS = (0, 1, 0, 1), (0, 1, 0, 2), (0, 2, 0, 2), (0, 0, 0, 0)

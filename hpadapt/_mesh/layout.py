@@ -119,6 +119,11 @@ class Layout:
         return frozen(np.stack([np.hypot(of_x[d], of_y[d]).ravel() for d in (0, 1)], axis=1))
 
     @cached_property
+    def at_root(self) -> Bools:
+        """Whether each cell reaches the ends of its root, shape (cell, direction, end)."""
+        return np.stack([self.offset + self.anchor == 0, self.offset + self.width == 1 - self.anchor], axis=2)
+
+    @cached_property
     def grain(self) -> Floats:
         """The spacing of floating-point coordinates in each cell, as a part of its length; shape (cell, 2)."""
         cells, ends, middle = np.arange(len(self)), np.array([0.0, 1.0]), np.array([0.5])

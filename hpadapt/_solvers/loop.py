@@ -77,6 +77,7 @@ class Record:
     elements: int
     error_estimate: float
     seconds: float
+    time: float | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,6 +90,14 @@ class Outcome:
     error_estimate: float
     error_bound: float | None
     history: list[Record]
+
+
+class Run(Protocol):
+    """A whole computation. It sets `outcome` before it yields its last step."""
+
+    outcome: Outcome | None
+
+    def steps(self, report: Callable[[Record], None] | None = None) -> Generator[Step, None, None]: ...
 
 
 class Loop:

@@ -47,7 +47,16 @@ class Spectral:
         norm = max(state.norm, float(np.linalg.norm(errors))) or 1.0
         self.state, self._solved = state, True
         self._insight = Insight(
-            state.spectrum, lineage, layer.min(axis=1), _room(state), norm, self.settings.max_degree
+            state.spectrum,
+            lineage,
+            layer.min(axis=1),
+            _room(state),
+            space.layout.at_root,
+            space.mortars.sides // 4,
+            space.layout.topology.vertices.reshape(-1, 4),
+            state.data.source.unseen.sum(axis=1),
+            norm,
+            self.settings.max_degree,
         )
         mesh, noise = Mesh(space.layout, space.degrees), float(np.linalg.norm(state.noise))
         return Approximation(

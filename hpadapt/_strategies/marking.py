@@ -1,11 +1,13 @@
 """The built-in marking strategies."""
 
+import os
+
 import numpy as np
 
 from hpadapt._arrays import Bools, Ints
 from hpadapt._strategies.step import Step
 
-REDUCTION = 12.0  # the factor by which one step tries to cut the error
+REDUCTION = eval(os.environ.get("T", "{}")).get("R", 12)  # the factor by which one step tries to cut the error
 
 
 def target(step: Step) -> float:

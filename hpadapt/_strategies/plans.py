@@ -38,11 +38,13 @@ class Plan:
         cuts: list[Cut] = []
         layer_of, inner = [0], 0
         for layer, fraction in enumerate(fractions):
+            outer: list[int] = []
             for direction in (d for d in (0, 1) if ends[d]):
-                cuts.append((inner, direction, fraction if ends[direction] < 0 else 1 - fraction))
-                layer_of.append(layer)
-                if ends[direction] > 0:
-                    layer_of[inner], inner = layer, len(cuts)
+                for part in (*outer, inner):
+                    cuts.append((part, direction, fraction if ends[direction] < 0 else 1 - fraction))
+                    layer_of.append(layer)
+                layer_of[inner] = layer
+                outer, inner = ([inner], len(cuts)) if ends[direction] > 0 else ([len(cuts)], inner)
         layer_of[inner] = len(fractions)
         self.cuts[cell], self.parts[cell] = cuts, degrees[layer_of]
 

@@ -1,12 +1,12 @@
 """What a strategy sees, and what a decision returns."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hpadapt._arrays import Floats, frozen
+from hpadapt._arrays import Bools, Floats, Ints, frozen
 from hpadapt._estimators.spectrum import Spectrum
 from hpadapt._strategies.lineage import Lineage
 
@@ -30,12 +30,22 @@ class Insight:
         The width of a boundary layer of the equation, as a part of the cell.
     room : shape (cell, direction)
         How many halvings floating point still allows.
+    at_root : shape (cell, direction, end)
+        Whether the cell reaches that end of its root.
+    neighbours : shape (mortar, 2)
+    vertices : shape (cell, 4)
+    unseen : shape (cell,)
+        The squared error due to data that are too fine for the cell's series.
     """
 
     spectrum: Spectrum
     lineage: Lineage
     layer: Floats
     room: Floats
+    at_root: Bools
+    neighbours: Ints
+    vertices: Ints
+    unseen: Floats
     norm: float
     max_degree: int
 
@@ -46,6 +56,8 @@ class Step:
 
     indicators : shape (element,)
         Each element's error relative to the solution's norm, on the marking estimator's own scale.
+    time
+        The time of the solution, in a problem that has one.
     result
         None until the last step.
     """
@@ -59,7 +71,8 @@ class Step:
     unknowns: int
     _aim: float  # the norm of the indicators at which the run is expected to end
     _insight: Insight | None
-    result: Any = field(default=None)
+    time: float | None = None
+    result: Any = None
 
     @property
     def spectra(self) -> Floats:
