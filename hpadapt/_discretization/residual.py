@@ -35,6 +35,12 @@ class Residual:
             natural[sides] -= _trace_series(field)[sides] @ masses[:, : field.size]
         return cls(volume, stress[:, :, 1:], natural)
 
+    def __add__(self, other: "Residual") -> "Residual":
+        wide, narrow = sorted((self.flux, other.flux), key=lambda flux: -flux.shape[3])
+        flux = wide.copy()
+        flux[..., : narrow.shape[3], : narrow.shape[3]] += narrow
+        return Residual(self.volume + other.volume, flux, self.natural + other.natural)
+
     def outflux(self) -> Floats:
         """Return the series of `flux.n` on each side, shaped like `natural`."""
         m = self.flux.shape[3]

@@ -75,7 +75,7 @@ class Galerkin:
         previous: Elements | None = None,
         held: Ints | None = None,
     ) -> None:
-        self.data, self.space = data, space
+        self.data, self.space, self.held = data, space, held
         self.elements = Elements(data.form, space.skeleton, family, previous)
         self._sides = np.flatnonzero(data.boundary.fixed.any(axis=1))
         slots, exists = space.skeleton.trace_slots(self._sides)

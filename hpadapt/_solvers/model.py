@@ -49,6 +49,7 @@ class Model(ABC):
     """A kind of problem. Its error figure is the relative error to this `power`."""
 
     power = 1
+    equation: Equation
 
     @abstractmethod
     def solve(self, space: Space, previous: State | None, parent: Ints) -> State:
@@ -89,6 +90,12 @@ class Linear(Model):
     def held(self, data: Data) -> tuple[Data, Ints | None]:
         """Return the data to solve with, and the corners to hold where the equation leaves the solution free."""
         return (balanced(data, volume_series(data)), anchor_corner(data)) if is_floating(data) else (data, None)
+
+    def compatible(self, data: Data, load: Residual) -> Residual:
+        """Return an adjoint load less the part that the free motions of the solution would feel."""
+        volume = volume_series(data)
+        net = load.volume[:, 0, 0, 0].sum() + load.natural[:, 0, 0].sum()
+        return replace(load, volume=load.volume - net / volume[:, 0, 0, 0].sum() * volume)
 
     def normalised(self, data: Data, solution: Field) -> Field:
         """Choose among the solutions of an equation that leaves it free."""
