@@ -3,6 +3,7 @@
 import sys
 from collections.abc import Sequence
 from contextlib import redirect_stdout
+from functools import partial
 from pathlib import Path
 
 import click
@@ -12,6 +13,7 @@ from hpadapt._errors import InputError
 
 _PATH = click.Path(path_type=Path, readable=False)  # the readers and writers have the better messages
 _problem_argument = click.argument("path", metavar="PROBLEM.toml", type=_PATH)
+_output_option = partial(click.option, "--output", "-o", "outputs", metavar="FILE", type=_PATH, multiple=True)
 _set_option = click.option(
     "--set",
     "overrides",
@@ -36,13 +38,7 @@ def main() -> None:
 @main.command(short_help="Solve a problem file to its tolerance.")
 @_problem_argument
 @click.option("--tol", metavar="T", help="The relative error to reach, in place of the file's (default 1e-6).")
-@click.option(
-    "--output",
-    "-o",
-    "outputs",
-    metavar="FILE",
-    type=_PATH,
-    multiple=True,
+@_output_option(
     help="Write by extension: .vtu the solution for ParaView, .pvd every step, .csv the history, or a mesh format "
     "such as .msh. Repeatable.",
 )
@@ -97,13 +93,7 @@ def solve(
 
 @main.command(short_help="Show the starting mesh and its names, without solving.")
 @_problem_argument
-@click.option(
-    "--output",
-    "-o",
-    "outputs",
-    metavar="FILE",
-    type=_PATH,
-    multiple=True,
+@_output_option(
     help="Write the mesh with its names, in the format of the extension: .vtu, .msh, .inp and others. Repeatable.",
 )
 @_set_option
