@@ -106,7 +106,7 @@ class Boundary:
 
         def allowed(boxes: Boxes, local: Floats) -> Floats:
             fixed, width, data = self.fixed[boxes.owner], boxes.width[:, :1], local[:, :parts, :, 0]
-            spread = np.ptp(data[fixed][:, 0]) + abs(data[fixed][:, 1:4]).max() if fixed.any() else 0
+            spread = np.ptp(data[fixed][:, 0]) + abs(data[fixed][:, 1:4]).max(initial=0) if fixed.any() else 0
             self.size[:] = np.maximum(self.size, [spread, (np.linalg.norm(data, axis=2) * width)[~fixed].sum()])
             sizes = np.where(fixed, self.size[0], self.size[1] / width), abs(local[:, parts:, 0, 0]) / width
             return accuracy * np.concatenate(sizes, axis=1)

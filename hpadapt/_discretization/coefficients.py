@@ -158,6 +158,11 @@ class Scales:
         """Return the diffusion that resists a mode above `degrees` as much as diffusion and advection together do."""
         return np.hypot(self.diffusion, self.drift / (2 * degrees)) if self.drift.any() else self.diffusion
 
+    def layer_widths(self) -> Floats:
+        """Return the width of an outflow, reaction or shear layer as a part of the item, shape (item, direction)."""
+        sheared = np.sqrt(self.diffusion) * np.sqrt(self.reaction[..., None] + self.drift[..., ::-1])
+        return (self.diffusion / np.maximum(self.drift, sheared).clip(min=1e-9 * self.diffusion)).min(axis=1)
+
     def compliance(self, along_x: Floats, along_y: Floats, degrees: Ints | int) -> Floats:
         """Return the energy of the response to a unit load, for modes with these squared wave numbers.
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hpadapt._arrays import Bools, Floats, Ints, chunks, grown, sum_by
+from hpadapt._arrays import EPS, Bools, Floats, Ints, chunks, grown, sum_by
 from hpadapt._discretization.boxes import Boxes, Sampling
 from hpadapt._discretization.coefficients import Coefficients, Scales, cell_sampling_frame
 from hpadapt._discretization.points import Points
@@ -56,6 +56,8 @@ class Source:
         budget = 8000 + 4 * len(np.unique(start.owner)) - len(start)
         survey = survey and bool(equation.source_varies.any())
         boxes, local = Sampling(sample, *frame, allowed).resolve(start, survey, budget)
+        # In a very thin cell, even round-off along it would count as a large error.
+        local[abs(local) < 4 * EPS * abs(local[:, :, :4, :4]).max(axis=(2, 3), keepdims=True)] = 0
         if local.shape[3] < modes:
             local = np.pad(local, [(0, 0)] * 3 + [(0, modes - local.shape[3])])
         _project(boxes, local, form.scales, series, remainder, unseen)

@@ -30,11 +30,14 @@ class Spectrum:
         Band m belongs to degree m; band 0 is empty, and the last one also holds all that lies beyond it.
     lean : shape (cell, direction)
         From -1 to 1: towards which end of the cell the high bands add up.
+    carried : shape (cell,)
+        Where advection dominates. Errors then travel, so a cell's residual foretells little.
     """
 
     degrees: Ints
     bands: Floats
     lean: Floats
+    carried: Bools
 
     @cached_property
     def tails(self) -> Floats:
@@ -59,7 +62,8 @@ class Spectrum:
 
         Without data the residual has no bands beyond N + 2, and with singular data they never die out.
         """
-        return (self.beyond(2) > 3e-4 * self.by_direction) & (self.tails[..., -4] < 0.02 * self.beyond(2))
+        smooth = (self.beyond(2) > 3e-4 * self.by_direction) & (self.tails[..., -4] < 0.02 * self.beyond(2))
+        return smooth & ~self.carried[:, None]
 
     @cached_property
     def errors(self) -> Floats:
@@ -93,7 +97,10 @@ def spectrum(data: Data, mortars: Mortars, field: Field, residual: Residual) -> 
     bands[:, :, -1] += data.source.unseen
     _add_side_errors(bands, data, mortars, field)
     bands[:, data.layout.roots.dimension :] = 0
-    return Spectrum(field.degrees, bands, lean)
+    scales = data.form.scales
+    return Spectrum(
+        field.degrees, bands, lean, (scales.drift > field.degrees[:, None] * scales.diffusion).any(axis=(1, 2))
+    )
 
 
 def _own_bands(field: Field, scales: Scales) -> tuple[Floats, Floats]:

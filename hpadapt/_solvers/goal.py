@@ -43,7 +43,7 @@ class Goal(Model):
         ratio = np.divide(other, own, out=np.zeros_like(own), where=own > 0)
         weights = ratio / 2, np.divide(0.5, ratio, out=np.zeros_like(own), where=ratio > 0)
         bands = state.spectrum.bands * weights[0][:, None, None] + adjoint.bands * weights[1][:, None, None]
-        combined = Spectrum(space.degrees, bands, (state.spectrum.lean + adjoint.lean) / 2)
+        combined = replace(state.spectrum, bands=bands, lean=(state.spectrum.lean + adjoint.lean) / 2)
         # The quantity feels round-off in the solution to first order.
         noise = np.sqrt(state.noise**2 / (np.linalg.norm(state.noise) + 1e-300) * size / 10)
         return replace(state, spectrum=combined, norm=abs(self._value(state)) ** 0.5, noise=noise)

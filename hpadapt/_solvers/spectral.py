@@ -40,23 +40,12 @@ class Spectral:
         state = self.model.solve(space, self.state if self._solved else None, parent)
         if not (np.isfinite(state.norm) and np.isfinite(state.spectrum.bands).all()):
             raise Stop("stalled", "the solution overflows; rescale the data")
-        errors, scales = state.spectrum.errors, state.data.form.scales
-        layer = scales.diffusion / (
-            scales.drift + np.sqrt(scales.diffusion * scales.reaction[..., None]) + 1e-300 * scales.diffusion
-        )
+        errors, unseen = state.spectrum.errors, state.data.source.unseen.sum(axis=1)
         norm = max(state.norm, float(np.linalg.norm(errors))) or 1.0
         self.state, self._solved = state, True
+        layers, room = state.data.form.scales.layer_widths(), _room(state)
         self._insight = Insight(
-            state.spectrum,
-            lineage,
-            layer.min(axis=1),
-            _room(state),
-            space.layout.at_root,
-            space.mortars.sides // 4,
-            space.layout.topology.vertices.reshape(-1, 4),
-            state.data.source.unseen.sum(axis=1),
-            norm,
-            self.settings.max_degree,
+            space.layout, state.spectrum, lineage, layers, room, unseen, norm, self.settings.max_degree
         )
         mesh, noise = Mesh(space.layout, space.degrees), float(np.linalg.norm(state.noise))
         return Approximation(

@@ -3,7 +3,7 @@
 import numpy as np
 
 from hpadapt._arrays import Floats, Ints
-from hpadapt._strategies.grading import T, corners, grade_layers, grade_singularities
+from hpadapt._strategies.grading import T, corners, grade_layers, grade_singularities, layers
 from hpadapt._strategies.marking import target
 from hpadapt._strategies.plans import Plan
 from hpadapt._strategies.step import Insight, Step
@@ -38,7 +38,8 @@ def reach(insight: Insight, cells: Ints, goals: Floats, final: Floats) -> Plan:
         fitted = np.log(np.maximum(energy / (level + 1e-300), 1)) / (-2 * np.log(np.clip(ratio, 0.02, 0.99)))
         return np.maximum(np.where(driven, 0, degrees + np.ceil(fitted)), (tails > level[..., None]).sum(axis=2))
 
-    corner = corners(insight, cells)
+    layer = layers(insight, cells) * active
+    corner = corners(insight, cells) * ~layer.any(axis=1, keepdims=True)
     rough = (ratio > np.where(driven, T["driven"], np.interp(degrees, [2, 6], [T["low"], T["smooth"]]))) | (
         tails[..., -2] > np.maximum(goal, 0.1 * energy)
     )
@@ -47,13 +48,14 @@ def reach(insight: Insight, cells: Ints, goals: Floats, final: Floats) -> Plan:
     )
     split = active & (rough | too_far)
     active &= ~split[:, ::-1] | (energy > T["ratio"] * energy[:, ::-1])
-    split = (split & active) | corner.any(axis=1, keepdims=True)
+    split = np.where(layer.any(axis=1, keepdims=True), layer != 0, (split & active) | corner.any(axis=1, keepdims=True))
 
     # A far worse neighbour's error shows in a cell's spectrum, and makes it look rough.
     cut = np.zeros(len(spectrum.degrees))
     cut[cells] = spectrum.errors[cells] * split.any(axis=1)
     loudest = np.zeros_like(cut)
-    np.maximum.at(loudest, insight.neighbours.ravel(), cut[insight.neighbours[:, ::-1].ravel()])
+    pairs = insight.layout.topology.sides // 4
+    np.maximum.at(loudest, pairs.ravel(), cut[pairs[:, ::-1].ravel()])
     shadowed = (loudest[cells, None] ** 2 > T["shadow"] ** 2 * energy.sum(axis=1, keepdims=True)) & (corner == 0)
     shadowed &= (spectrum.beyond(4)[cells] < T["sb"] * energy) & (degrees < top)
     ratio, driven = np.where(shadowed, np.minimum(ratio, T["shade"]), ratio), driven & ~shadowed
@@ -72,9 +74,10 @@ def reach(insight: Insight, cells: Ints, goals: Floats, final: Floats) -> Plan:
     plan.degrees[cells] = np.where(
         split, np.clip(halved, 2, raised), np.where(active, np.maximum(raised, degrees), degrees)
     )
+    plan.degrees = np.where(spectrum.carried[:, None], np.maximum(plan.degrees, spectrum.degrees), plan.degrees)
     plan.halve(cells, split)
     grade_singularities(plan, insight, cells, split, corner, goals)
-    grade_layers(plan, insight, cells, active, final)
+    grade_layers(plan, insight, cells, layer, final)
     return plan
 
 

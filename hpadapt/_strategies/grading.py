@@ -24,7 +24,8 @@ T = dict(
     shade=0.25,
     up=0,
     R=12,
-    wide=24,
+    wide=2,
+    lp=2,
     base=3,
     minrate=0.05,
     deep=0,
@@ -47,11 +48,14 @@ def corners(insight: Insight, cells: Ints) -> Ints:
     ends = np.sign(lean).astype(int)
     slow = spectrum.decay[cells] > np.interp(spectrum.degrees[cells], [2, 4, 8], [0.22, 0.33, 0.5])
     same = (lineage.end[cells] == ends).all(axis=1)
-    at_root = np.take_along_axis(insight.at_root[cells], (ends[..., None] + 1) // 2, axis=2).all(axis=(1, 2))
+    at_root = np.take_along_axis(insight.layout.at_root[cells], (ends[..., None] + 1) // 2, axis=2).all(axis=(1, 2))
     likely = (slow & (abs(lean) > 0.25) & (energy > 3e-3 * energy[:, ::-1])).all(axis=1)
     likely &= np.where(same, power < 1.5 + 0.3 * at_root, at_root) & ~spectrum.driven[cells].any(axis=1)
     # A singularity belongs to its vertex, so it holds for the other cells there, however they look.
-    vertices, singular = insight.vertices[cells], np.zeros(insight.vertices.max() + 1, dtype=bool)
+    vertices, singular = (
+        insight.layout.topology.vertices.reshape(-1, 4)[cells],
+        np.zeros(4 * len(insight.layout), dtype=bool),
+    )
     chosen = (ends > 0) @ [2, 1]
     singular[vertices[likely, chosen[likely]]] = True
     touching = singular[vertices]
@@ -77,19 +81,51 @@ def grade_singularities(plan: Plan, insight: Insight, cells: Ints, split: Bools,
     room = np.where(towards != 0, insight.room[cells], np.inf).min(axis=1)
     levels = np.where(steady, np.minimum(np.minimum((excess + T["deep"]) / rate, np.maximum(2 * streak, 4)), room), 1)
 
-    group = np.where(at_corner, insight.vertices[cells, (corner > 0) @ [2, 1]], -1 - np.arange(len(cells)))
+    group = np.where(
+        at_corner, insight.layout.topology.vertices[4 * cells + (corner > 0) @ [2, 1]], -1 - np.arange(len(cells))
+    )
     chosen, step = np.flatnonzero(steady | at_corner), -np.log2(T["sig"])
     for items in (chosen[members] for members in groups(group[chosen])):
         leader = items[squares[items].argmax()]
         for item in items.tolist():
-            layers = max(int(np.ceil(min(levels[leader], room[item]) / step)), 1)
-            gained = (excess[item] + np.log2(T["kap"]) - rate[leader] * step * np.arange(layers)) / -np.log2(T["rho"])
+            count = max(int(np.ceil(min(levels[leader], room[item]) / step)), 1)
+            gained = (excess[item] + np.log2(T["kap"]) - rate[leader] * step * np.arange(count)) / -np.log2(T["rho"])
             across = np.clip(
                 inner[item] + np.ceil(gained)[:, None], 2, np.minimum(insight.max_degree, 2 * own[item] + 4)
             )
             degrees = np.where(towards[item] != 0, np.r_[across, [inner[item]]], inner[item])
-            plan.grade(int(cells[item]), towards[item].tolist(), [T["sig"]] * layers, degrees.astype(int))
+            plan.grade(int(cells[item]), towards[item].tolist(), [T["sig"]] * count, degrees.astype(int))
 
 
-def grade_layers(plan: Plan, insight: Insight, cells: Ints, active: Bools, final: Floats) -> None:
-    """Cut straight down to the width of a boundary layer that the equation predicts and the spectrum confirms."""
+def layers(insight: Insight, cells: Ints) -> Ints:
+    """Return the end, -1 or 1 per direction, at which a cell holds an unresolved boundary layer; otherwise 0.
+
+    The equation must allow a layer far thinner than the cell, and the spectrum must be flat and lean to the boundary.
+    """
+    spectrum, thin = insight.spectrum, insight.layer[cells] < 1 / 64
+    if not thin.any():
+        return np.zeros(thin.shape, dtype=int)
+    lean, outside = spectrum.lean[cells], insight.layout.topology.on_boundary[cells].reshape(-1, 2, 2)
+    lower, upper = np.take_along_axis(
+        spectrum.bands[cells], spectrum.degrees[cells, :, None] - [1, 0], axis=2
+    ).transpose(2, 0, 1)
+    thin &= (abs(lean) > 0.6) & (upper > 0.4 * lower) & np.where(lean > 0, outside[..., 1], outside[..., 0])
+    return np.sign(lean).astype(int) * (thin & (insight.room[cells] > -np.log2(insight.layer[cells])))
+
+
+def grade_layers(plan: Plan, insight: Insight, cells: Ints, ends: Ints, final: Floats) -> None:
+    """Cut straight down to where a layer has decayed below the tolerance, and once more inside it."""
+    decades = (
+        np.log(np.max(insight.spectrum.errors) ** 2 / (np.min(final, initial=np.inf) + 1e-300) + 10) / 2
+        if len(cells)
+        else 0
+    )
+    for item in np.flatnonzero(ends.any(axis=1)).tolist():
+        cell, cuts, degrees = int(cells[item]), [], []
+        for d, end in enumerate(ends[item].tolist()):
+            outer = 2.0 ** min(np.ceil(np.log2((decades + T["wide"]) * insight.layer[cell, d])), -1)
+            own = int(insight.spectrum.degrees[cell, d] if end else plan.degrees[cell, d])
+            inner = min(own + T["lp"], insight.max_degree)
+            cuts.append([] if not end else [outer / 4, outer] if end < 0 else [1 - outer, 1 - outer / 4])
+            degrees.append([inner, inner, own][::-end] if end else [own])
+        plan.grid(cell, cuts, degrees)

@@ -48,6 +48,19 @@ class Plan:
         layer_of[inner] = len(fractions)
         self.cuts[cell], self.parts[cell] = cuts, degrees[layer_of]
 
+    def grid(self, cell: int, positions: Sequence[Sequence[float]], degrees: Sequence[Sequence[int]]) -> None:
+        """Plan a grid of cuts at rising `positions` per direction, with a degree for each column and each row."""
+        cuts: list[Cut] = []
+        parts = [[0, 0]]
+        for direction in (0, 1):
+            for first in range(len(parts)):
+                part, low = first, 0.0
+                for position in positions[direction]:
+                    cuts.append((part, direction, (position - low) / (1 - low)))
+                    parts.append([index + (d == direction) for d, index in enumerate(parts[part])])
+                    part, low = len(cuts), position
+        self.cuts[cell], self.parts[cell] = cuts, np.array([(degrees[0][i], degrees[1][j]) for i, j in parts])
+
     def apply(self, layout: Layout) -> tuple[Layout, Ints, Ints]:
         """Return the refined layout, the parent of each of its cells, and their degrees."""
         finer, parent = layout.cut(self.cuts.items())

@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hpadapt._arrays import Bools, Floats, Ints, frozen
+from hpadapt._arrays import Floats, frozen
 from hpadapt._estimators.spectrum import Spectrum
+from hpadapt._mesh.layout import Layout
 from hpadapt._strategies.lineage import Lineage
 
 
@@ -30,21 +31,15 @@ class Insight:
         The width of a boundary layer of the equation, as a part of the cell.
     room : shape (cell, direction)
         How many halvings floating point still allows.
-    at_root : shape (cell, direction, end)
-        Whether the cell reaches that end of its root.
-    neighbours : shape (mortar, 2)
-    vertices : shape (cell, 4)
     unseen : shape (cell,)
         The squared error due to data that are too fine for the cell's series.
     """
 
+    layout: Layout
     spectrum: Spectrum
     lineage: Lineage
     layer: Floats
     room: Floats
-    at_root: Bools
-    neighbours: Ints
-    vertices: Ints
     unseen: Floats
     norm: float
     max_degree: int
