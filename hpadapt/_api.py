@@ -1,71 +1,43 @@
-"""The entry points `solve` and `adapt`, and the result that they give."""
+"""The entry points `solve`, `adapt` and `load`."""
 
 import time
 import warnings
-from collections.abc import Callable, Generator, Iterator
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable, Generator, Iterator, Sequence
+from dataclasses import replace
 from os import PathLike
-from typing import Any
+from pathlib import Path
+from typing import Any, TypeVar
 
 from hpadapt._errors import AccuracyWarning, InputError
-from hpadapt._io.output import write_result
+from hpadapt._io.output import LiveOutputs
+from hpadapt._io.paraview import lean
+from hpadapt._io.problem_tables import tables_of
 from hpadapt._mesh.mesh import Mesh
 from hpadapt._problems.problem import Problem
 from hpadapt._problems.settings import Settings
+from hpadapt._result import Details, Result
 from hpadapt._solvers.drivers import run_for
-from hpadapt._solvers.loop import Outcome, Record
+from hpadapt._solvers.loop import Outcome, Record, Run
 from hpadapt._strategies.step import Step
 
-
-@dataclass(frozen=True, eq=False, repr=False)
-class Result:
-    """The end of a run.
-
-    status
-        "converged", "limit" or "stalled"; `message` says why.
-    error_estimate, error_bound
-        Relative, like the tolerance. The bound is guaranteed, and None where the problem has none.
-    history
-        Per step: `unknowns`, `elements`, `error_estimate` and `seconds`.
-    """
-
-    status: str
-    message: str
-    error_estimate: float
-    error_bound: float | None
-    unknowns: int
-    mesh: Any
-    solution: Any
-    history: list[Record]
-    seconds: float
-    quantities: dict[str, float]
-    true_error: float | None = None
-    eigenvalues: Any = None
-    modes: Any = None
-    contact: Any = None
-    _frames: list[tuple[float, Any]] = field(default_factory=list)
-
-    def write(self, path: str | PathLike[str]) -> None:
-        """Write `.vtu` (the solution), `.pvd` (every step), `.csv` (the history) or a mesh format of meshio."""
-        write_result(self, path)
-
-    def __repr__(self) -> str:
-        kind = "estimate" if self.error_bound is None else "bound"
-        return f"<Result {self.status}: error {kind} {self.error_estimate:.2g} with {self.unknowns} unknowns>"
+OnStep = Callable[[Record], None]
+_T = TypeVar("_T")
 
 
-def solve(problem: Problem, mesh: Mesh, **settings: Any) -> Result:
+def solve(problem: Problem, mesh: Mesh | Result, **settings: Any) -> Result:
     """Refine `mesh` until the solution of `problem` meets the tolerance. Warn if it does not.
+
+    An earlier result in place of the mesh is resumed: from its cells and degrees, or from its solution and time.
 
     The settings are `tol`, `atol`, `goal`, `degree`, `max_degree`, `max_unknowns`, `max_steps`, `max_seconds`,
     `marking`, `decision`, `estimator`, `alpha`, `quadrature`, `coupling` and `method`.
     """
-    result = run(problem, mesh, Settings.checked(**settings))
+    result = _last(_Computation(problem, mesh, Settings.checked(**settings)).steps())
     _warn_if_missed(result)
     return result
 
 
-def adapt(problem: Problem, mesh: Mesh, **settings: Any) -> Iterator[Step]:
+def adapt(problem: Problem, mesh: Mesh | Result, **settings: Any) -> Iterator[Step]:
     """Yield each step of `solve`. The last one holds the `result`."""
 
     def warned(steps: Iterator[Step]) -> Iterator[Step]:
@@ -74,46 +46,142 @@ def adapt(problem: Problem, mesh: Mesh, **settings: Any) -> Iterator[Step]:
                 _warn_if_missed(step.result)
             yield step
 
-    return warned(_steps(problem, mesh, Settings.checked(**settings)))
+    return warned(_Computation(problem, mesh, Settings.checked(**settings)).steps())
 
 
-def run(problem: Problem, mesh: Mesh, settings: Settings, on_step: Callable[[Record], None] | None = None) -> Result:
-    """Solve, and report each step as it ends."""
-    *_, last = (step for step in _steps(problem, mesh, settings, on_step) if step.result)
-    return last.result
+def load(path: str | PathLike[str]) -> Result:
+    """Return the result that `write` stored in an `.npz` file."""
+    from hpadapt._io.restart import read_restart
+
+    attributes, details = read_restart(path)
+    return Result(**attributes, _run=Details(**details))
 
 
-def _steps(
-    problem: Problem, mesh: Mesh, settings: Settings, on_step: Callable[[Record], None] | None = None
-) -> Generator[Step, None, None]:
-    for given, kind in (problem, Problem), (mesh, Mesh):
-        if not isinstance(given, kind):
-            raise InputError(f"expected a {kind.__name__}, not {type(given).__name__}; call solve(problem, mesh, ...)")
-    started = time.perf_counter()
-    loop = run_for(problem, mesh, settings, started)
-    frames: list[tuple[float, Any]] = []
-    for step in loop.steps(on_step):
-        frames.append((len(frames) if step.time is None else step.time, step.solution._frame(step.indicators)))
-        yield replace(step, result=_result(problem, loop.outcome, frames, started)) if loop.outcome else step
+def run(
+    problem: Problem,
+    mesh: Mesh | Result,
+    settings: Settings,
+    on_step: OnStep | None = None,
+    outputs: Sequence[Path] = (),
+) -> Result:
+    """Solve, report each step as it ends, and write the outputs. Earlier steps go to disk and are not kept."""
+    with LiveOutputs(outputs, settings, mesh.time if isinstance(mesh, Result) else None) as live:
+        result = _last(_Computation(problem, mesh, settings, on_step, live).steps())
+        _despite_interrupt(lambda: live.finish(result))
+    return result
 
 
-def _result(problem: Problem, outcome: Outcome, frames: list[tuple[float, Any]], started: float) -> Result:
-    last, seconds = outcome.approximation, time.perf_counter() - started
-    return Result(
-        outcome.status,
-        outcome.message,
-        outcome.error_estimate,
-        outcome.error_bound,
-        last.unknowns,
-        last.mesh,
-        last.solution,
-        outcome.history,
-        seconds,
-        {name: last.solution._measure(quantity) for name, quantity in problem.quantities.items()},
-        None if problem.exact is None else last.solution._true_error(problem.exact),
-        _frames=frames,
-        **last.extras,
-    )
+class _Computation:
+    """Makes a result of the steps of a run."""
+
+    def __init__(
+        self,
+        problem: Problem,
+        start: Any,
+        settings: Settings,
+        on_step: OnStep | None = None,
+        live: LiveOutputs | None = None,
+    ) -> None:
+        for given, kind in (problem, Problem), (start, Result if isinstance(start, Result) else Mesh):
+            if not isinstance(given, kind):
+                raise InputError(
+                    f"expected a {kind.__name__}, not {type(given).__name__}; call solve(problem, mesh, ...)"
+                )
+        self._problem, self._start, self._settings, self._on_step, self._live = problem, start, settings, on_step, live
+        self._tables = tables_of(problem)
+        self._frames: list[tuple[float, Any]] = []
+        self._history: list[Record] = []
+        self._kept: Any = None  # the solution of the last frame
+
+    def steps(self) -> Generator[Step, None, None]:
+        self._started = time.perf_counter()
+        self._run = self._new_run()
+        steps = self._run.steps(self._report)
+        step = next(steps)
+        while self._run.outcome is None:
+            try:
+                self._keep(step)
+                if self._live and self._live.checkpoints and step.time is None:
+                    self._live.checkpoint(self._so_far(step))
+                yield step
+                step = next(steps)
+            except KeyboardInterrupt as interrupt:  # the run knows its best result
+                step = steps.throw(interrupt)
+        outcome = self._run.outcome
+        yield replace(step, result=_despite_interrupt(lambda: self._result(step, outcome)))
+
+    def _new_run(self) -> Run:
+        if not isinstance(self._start, Result):
+            return run_for(self._problem, self._start, self._settings, self._started)
+        from hpadapt._resume import resumed_run
+
+        return resumed_run(self._problem, self._start, self._settings, self._started)
+
+    def _report(self, record: Record) -> None:
+        self._history.append(record)
+        latest = getattr(self._run, "latest", None)  # a run in time yields only the times that it saves
+        if self._live and self._live.checkpoints and latest is not None:
+            self._live.checkpoint(self._so_far(latest))
+        if self._on_step:
+            self._on_step(record)
+
+    def _keep(self, step: Step) -> None:
+        if step.solution is not self._kept:
+            at = (self._frames[-1][0] + 1 if self._frames else 0) if step.time is None else step.time
+            frame = step.solution._frame(step.indicators)
+            if self._live:
+                self._live.add(at, frame)
+            self._frames = [*([] if self._live else self._frames), (at, lean(frame))]
+            self._kept = step.solution
+
+    def _details(self, step: Step) -> Details:
+        frames = [
+            *self._frames[:-1],
+            (self._frames[-1][0] if self._frames else 0, step.solution._frame(step.indicators)),
+        ]
+        return Details(self._tables, self._settings.tol, self._settings.goal, frames, step.spectra)
+
+    def _so_far(self, step: Step) -> Result:
+        message = "the run had not ended when this was stored; the error figure is not verified"
+        state = step.error_estimate, None, step.unknowns, step.mesh, step.solution, self._history
+        return Result("limit", message, *state, self._history[-1].seconds, {}, time=step.time, _run=self._details(step))
+
+    def _result(self, step: Step, outcome: Outcome) -> Result:
+        last, problem, seconds = outcome.approximation, self._problem, time.perf_counter() - self._started
+        self._keep(step)
+        return Result(
+            outcome.status,
+            outcome.message,
+            outcome.error_estimate,
+            outcome.error_bound,
+            last.unknowns,
+            last.mesh,
+            last.solution,
+            outcome.history,
+            seconds,
+            {name: last.solution._measure(quantity) for name, quantity in problem.quantities.items()},
+            None if problem.exact is None else last.solution._true_error(problem.exact),
+            **{"time": step.time} | last.extras,
+            _run=self._details(step),
+        )
+
+
+def _last(steps: Generator[Step, None, None]) -> Result:
+    step = next(steps)
+    while step.result is None:
+        try:
+            step = next(steps)
+        except KeyboardInterrupt as interrupt:
+            step = steps.throw(interrupt)
+    return step.result
+
+
+def _despite_interrupt(action: Callable[[], _T]) -> _T:
+    """Do what hands over a finished run. One Ctrl-C must not lose that; a second one does."""
+    try:
+        return action()
+    except KeyboardInterrupt:
+        return action()
 
 
 def _warn_if_missed(result: Result) -> None:

@@ -3,13 +3,14 @@
 import sys
 import traceback
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
 import click
 
 from hpadapt._errors import InputError
+from hpadapt._io.text import printable
 
 CONVERGED, NOT_REACHED, BAD_INPUT, INTERNAL_FAULT = range(4)
 
@@ -18,14 +19,7 @@ def say(text: str, *, err: bool = False) -> None:
     """Print text that may quote a file, so that it can neither steer the terminal nor fail to encode."""
     stream = sys.stderr if err else sys.stdout
     encoding = getattr(stream, "encoding", None) or "utf-8"
-    visible = "".join(char if char.isprintable() or char == "\n" else ascii(char)[1:-1] for char in text)
-    print(visible.encode(encoding, "backslashreplace").decode(encoding), file=stream, flush=True)
-
-
-def columns(rows: Sequence[Sequence[str]]) -> str:
-    """Return rows of equal length as indented, aligned lines."""
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    return "\n".join("  " + "  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
+    print(printable(text).encode(encoding, "backslashreplace").decode(encoding), file=stream, flush=True)
 
 
 @contextmanager

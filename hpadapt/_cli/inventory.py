@@ -4,8 +4,8 @@ import numpy as np
 from numpy.polynomial.legendre import leggauss
 
 from hpadapt._arrays import Floats, chunks
-from hpadapt._cli.console import columns
 from hpadapt._discretization.binding import Binding
+from hpadapt._io.text import columns
 from hpadapt._mesh.layout import Layout
 
 _POINTS = 12

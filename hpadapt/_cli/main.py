@@ -1,8 +1,9 @@
 """The commands and their options. Each imports the library when it runs, so that --help answers at once."""
 
 import sys
+from collections import Counter
 from collections.abc import Sequence
-from contextlib import redirect_stdout
+from contextlib import redirect_stdout, suppress
 from functools import partial
 from pathlib import Path
 
@@ -20,6 +21,9 @@ _set_option = click.option(
     metavar="KEY=VALUE",
     multiple=True,
     help="Override a key of the file, as in define.k=5, solve.max_seconds=60 or boundary.1.dirichlet=0. Repeatable.",
+)
+_code_option = click.option(
+    "--allow-code", is_flag=True, help="Let the problem file name a strategy in a .py file, and run it."
 )
 
 
@@ -39,19 +43,21 @@ def main() -> None:
 @_problem_argument
 @click.option("--tol", metavar="T", help="The relative error to reach, in place of the file's (default 1e-6).")
 @_output_option(
-    help="Write by extension: .vtu the solution for ParaView, .pvd every step, .csv the history, or a mesh format "
-    "such as .msh. Repeatable.",
+    help="Write by extension: .vtu the solution for ParaView, .pvd every step, .png or .svg pictures, .html a report, "
+    ".csv the history, .npz a restart file, or a mesh format such as .msh. Repeatable.",
 )
 @click.option("--marking", metavar="S", help="Which elements to refine: a name (default doerfler) or file.py:function.")
 @click.option("--decision", metavar="S", help="Split or raise the degree: a name (default decay) or file.py:function.")
 @_set_option
 @click.option("--json", "as_json", is_flag=True, help="Print the summary as one JSON object.")
-@click.option("--allow-code", is_flag=True, help="Let the problem file name a strategy in a .py file, and run it.")
+@click.option("--resume", metavar="STATE.npz", type=_PATH, help="Go on from a restart file that --output wrote.")
+@_code_option
 def solve(
     path: Path,
     outputs: Sequence[Path],
     overrides: Sequence[str],
     as_json: bool,
+    resume: Path | None,
     allow_code: bool,
     **options: str | None,
 ) -> None:
@@ -66,35 +72,85 @@ def solve(
       2  bad input
     """
     with reporting():
-        from hpadapt._api import run
-        from hpadapt._cli import summary
+        from hpadapt._api import load, run
         from hpadapt._cli.progress import progress
+        from hpadapt._io import summary
         from hpadapt._io.output import check_output
         from hpadapt._io.problem_file import blaming, read_problem
         from hpadapt._problems.settings import Settings
+        from hpadapt._resume import transferred
 
         overrides = [*overrides, *(f"solve.{key}={value}" for key, value in options.items() if value is not None)]
         for output in outputs:
             check_output(output)
         problem, mesh, keys = read_problem(path, overrides, allow_code=allow_code, outputs=outputs)
         settings = Settings.checked(**keys)
+        start = mesh if resume is None else transferred(load(resume), mesh, resume)
         # What a user's strategy prints must not end up in the JSON.
-        with blaming(path), progress(settings.tol) as on_step, redirect_stdout(sys.stderr):
-            result = run(problem, mesh, settings, on_step)
-        for output in outputs:
-            result.write(output)
-        say(
-            summary.as_json(result)
-            if as_json
-            else summary.as_text(result, problem.title, settings.tol, settings.goal, outputs)
-        )
+        with (
+            blaming(path),
+            progress(settings.tol, problem.time and problem.time.end) as on_step,
+            redirect_stdout(sys.stderr),
+        ):
+            result = run(problem, start, settings, on_step, outputs)
+        say(summary.as_json(result) if as_json else summary.as_text(result, outputs))
     sys.exit(CONVERGED if result.status == "converged" else NOT_REACHED)
+
+
+@main.command(short_help="Solve a problem file for a grid of values, into a table.")
+@_problem_argument
+@click.option(
+    "--vary",
+    metavar="KEY=A,B,C",
+    multiple=True,
+    required=True,
+    help="Values for a key of the file, as in define.k=1,2,5. Repeat it for every combination.",
+)
+@click.option("--output", "-o", metavar="TABLE.csv", type=_PATH, required=True, help="The table, with a row per case.")
+@click.option("--workers", metavar="N", type=int, help="How many local processes to use (default: one per core).")
+@click.option("--scheduler", metavar="ADDRESS", help="Use the workers of this Dask scheduler, as in tcp://HOST:8786.")
+@_set_option
+@_code_option
+def sweep(
+    path: Path,
+    vary: Sequence[str],
+    output: Path,
+    workers: int | None,
+    scheduler: str | None,
+    overrides: Sequence[str],
+    allow_code: bool,
+) -> None:
+    """Solve every combination of some values. Each case gets its row as it ends, and a rerun skips what is done.
+
+    \b
+    Exit status:
+      0  every case converged
+      1  some case failed or missed its tolerance, or Ctrl-C stopped the sweep
+      2  bad input
+    """
+    with reporting():
+        from hpadapt._cli.progress import sweep_progress
+        from hpadapt._sweep.cases import FileCases
+        from hpadapt._sweep.grid import parse_vary
+        from hpadapt._sweep.run import Sweep
+
+        values = parse_vary(vary)
+        cases = Sweep(FileCases(path, overrides, allow_code), values, output)
+        total, done = len(cases.grid), len(cases.grid) - len(cases.pending)
+        with suppress(KeyboardInterrupt), sweep_progress(done, total, list(values)) as on_row:
+            cases.run(workers, scheduler, on_row)
+        counts = Counter(row["status"] for row in cases.rows)
+        counts["not run (run the sweep again for them)"] = total - counts.total()
+        tally = ", ".join(f"{count} {status}" for status, count in counts.items() if count)
+        say(f"{output}: {tally}" + f"; {done} of the {total} were done before" * bool(done))
+    sys.exit(CONVERGED if counts["converged"] == total else NOT_REACHED)
 
 
 @main.command(short_help="Show the starting mesh and its names, without solving.")
 @_problem_argument
 @_output_option(
-    help="Write the mesh with its names, in the format of the extension: .vtu, .msh, .inp and others. Repeatable.",
+    help="Write the mesh with its names, in the format of the extension: .vtu, .msh, .inp and others; or a "
+    "picture of it, .png or .svg. Repeatable.",
 )
 @_set_option
 def mesh(path: Path, outputs: Sequence[Path], overrides: Sequence[str]) -> None:
@@ -102,16 +158,17 @@ def mesh(path: Path, outputs: Sequence[Path], overrides: Sequence[str]) -> None:
     with reporting():
         from hpadapt._cli.inventory import inventory
         from hpadapt._discretization.binding import bind
+        from hpadapt._io.output import PICTURES, check_output, write_mesh_alone
         from hpadapt._io.problem_file import blaming, read_problem
         from hpadapt._mesh.mesh import Mesh
 
+        for output in outputs:
+            check_output(output, PICTURES)
         problem, start, _ = read_problem(path, overrides, allow_code=True, outputs=outputs)  # no strategy runs here
         with blaming(path):
             binding = bind(problem, start._layout)
         for output in outputs:
-            from hpadapt._io.mesh_writer import write_mesh
-
-            write_mesh(Mesh(binding.layout), output)
+            write_mesh_alone(Mesh(binding.layout), output)
         say("\n".join(filter(None, [problem.title, inventory(binding), *(f"wrote {output}" for output in outputs)])))
 
 

@@ -1,13 +1,19 @@
-"""Writing a result in the format that a file's extension asks for."""
+"""Writing a result in the format that a file's extension asks for, at the end of a run or as it goes."""
 
 import csv
+from collections.abc import Callable, Sequence
 from dataclasses import astuple, fields
+from importlib import import_module
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
+from hpadapt._errors import InputError
 from hpadapt._io.atomic import check_writable, replacing
-from hpadapt._io.paraview import write_series, write_vtu
+from hpadapt._io.paraview import Series, write_series, write_vtu
+from hpadapt._problems.settings import Settings
+
+PICTURES = (".png", ".svg")
 
 
 def _write_history(result: Any, path: Path) -> None:
@@ -17,30 +23,90 @@ def _write_history(result: Any, path: Path) -> None:
         writer.writerows([index, *astuple(record)] for index, record in enumerate(result.history))
 
 
+def _lazy(module: str, name: str) -> Callable[[Any, Path], None]:
+    return lambda result, path: getattr(import_module(module), name)(result, path)
+
+
 _WRITERS = {
-    ".vtu": lambda result, path: write_vtu(result._frames[-1][1], path),
-    ".pvd": lambda result, path: write_series(result._frames, path),
+    ".vtu": lambda result, path: write_vtu(result._run.frame, path),
+    ".pvd": lambda result, path: write_series(result._run.frames, path),
+    **dict.fromkeys(PICTURES, _lazy("hpadapt._pictures.figures", "write_picture")),
+    ".html": _lazy("hpadapt._io.report", "write_report"),
     ".csv": _write_history,
+    ".npz": _lazy("hpadapt._io.restart", "write_restart"),
 }
 
 
-def check_output(path: str | PathLike[str]) -> None:
-    """Refuse a path whose extension is unknown, or that cannot be written."""
-    path = Path(path)
-    if path.suffix.lower() not in _WRITERS:
-        from hpadapt._io.mesh_writer import check_mesh_format
+def check_output(path: Path, ours: Sequence[str] = tuple(_WRITERS)) -> None:
+    """Refuse a path whose extension is neither one of `ours` nor a mesh format, or that cannot be written."""
+    if path.suffix.lower() not in ours:
+        from hpadapt._io.mesh_writer import _FORMATS, check_mesh_format
 
+        if path.suffix.lower() not in _FORMATS:
+            raise InputError(
+                f"cannot write {path.name}: its extension is not known. Use one of {' '.join(ours)}, or for the mesh "
+                f"alone {' '.join(suffix for suffix in _FORMATS if suffix not in ours)}"
+            )
         check_mesh_format(path)
     check_writable(path)
 
 
 def write_result(result: Any, path: str | PathLike[str]) -> None:
     """Write a `Result`. An extension that is not ours gets the mesh, as linear cells."""
+    if not isinstance(path, str | PathLike):
+        raise InputError(f"a result is written to a path, not to a {type(path).__name__}. Give a file's name.")
     path = Path(path)
     check_output(path)
     if path.suffix.lower() in _WRITERS:
         _WRITERS[path.suffix.lower()](result, path)
     else:
+        write_mesh_alone(result.mesh, path)
+
+
+def write_mesh_alone(mesh: Any, path: Path) -> None:
+    """Write a mesh alone, as a picture or in a mesh format."""
+    if path.suffix.lower() in PICTURES:
+        _WRITERS[path.suffix.lower()](mesh, path)
+    else:
         from hpadapt._io.mesh_writer import write_mesh
 
-        write_mesh(result.mesh, path)
+        write_mesh(mesh, path)
+
+
+class LiveOutputs:
+    """The outputs of a run that goes on. `resumed` is the time from which it starts, if that is not the beginning."""
+
+    def __init__(self, paths: Sequence[Path], settings: Settings, resumed: float | None) -> None:
+        self._waiting = list(dict.fromkeys(paths))
+        self._series = {path: Series(path, resumed) for path in self._waiting if path.suffix.lower() == ".pvd"}
+        self.checkpoints = [path for path in self._waiting if path.suffix.lower() == ".npz"]
+        if self.checkpoints:
+            from hpadapt._io.restart import check_method
+
+            check_method(settings.method)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        for series in self._series.values():
+            series.discard()
+
+    def add(self, time: float, frame: Any) -> None:
+        """Add a step to each `.pvd`."""
+        for series in self._series.values():
+            series.add(time, frame)
+
+    def checkpoint(self, result: Any) -> None:
+        """Rewrite each `.npz`."""
+        for path in self.checkpoints:
+            _WRITERS[".npz"](result, path)
+
+    def finish(self, result: Any) -> None:
+        """Write all that is not yet final."""
+        while self._waiting:
+            if self._waiting[0] in self._series:
+                self._series[self._waiting[0]].commit()
+            else:
+                write_result(result, self._waiting[0])
+            del self._waiting[0]

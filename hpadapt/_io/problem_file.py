@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from hpadapt._errors import InputError
-from hpadapt._geometry.domain import build_domain
+from hpadapt._geometry.domain import Reader, build_domain
 from hpadapt._geometry.roots import Roots
 from hpadapt._io.problem_overrides import override
 from hpadapt._io.problem_schema import CONDITIONS, DOMAINS, FILE, SHAPES, respelled, validated
@@ -23,7 +23,7 @@ from hpadapt._problems.expression import as_number, unresolved
 from hpadapt._problems.problem import Problem, Region
 from hpadapt._problems.settings import Settings
 
-_STRATEGIES = ("marking", "decision")
+STRATEGIES = ("marking", "decision")
 _PASSED_ON = ("title", "quantities", "obstacle", "time", "eigen", "elasticity")
 
 
@@ -45,23 +45,32 @@ def read_problem(
     """
     path = Path(path)
     with blaming(path):
-        tables = respelled(read_tables(path))
-        code = _anchor_paths(tables, path.parent)
-        for setting in overrides:
-            override(tables, setting)
-        define = Definitions(validated(tables.get("define", {}), FILE["define"], "define", None))
-        tables = validated(tables, FILE, "", partial(as_number, define=define))
-        settings = tables.get("solve", {})
-        for key, strategy in code.items():
-            if settings.get(key) is strategy and not allow_code:
-                raise InputError(f"solve.{key} would run the code in {strategy}. If you trust it, add --allow-code.")
-        Settings.checked(**settings)
-        if "domain" not in tables:
-            raise InputError(f"there is no [domain]. Add that table, with one of {listed(DOMAINS)}.")
-        regions, shapes = _regions(tables.get("region", []))
-        problem = _problem(tables, regions, define)
-        roots = build_domain(tables["domain"], shapes=shapes, read=partial(_read_mesh, outputs=outputs))
-        return problem, Mesh(Layout.of(roots)), settings
+        tables = checked_tables(read_tables(path), path.parent, overrides, allow_code)
+        return (*built(tables, partial(read_mesh_file, outputs=outputs)), tables.get("solve", {}))
+
+
+def checked_tables(given: dict[str, Any], folder: Path, overrides: Sequence[str], allow_code: bool) -> dict[str, Any]:
+    """Return the tables of a file in `folder` with the overrides made, the types checked and the numbers evaluated."""
+    tables = respelled(given)
+    code = _anchor_paths(tables, folder)
+    for setting in overrides:
+        override(tables, setting)
+    define = Definitions(validated(tables.get("define", {}), FILE["define"], "define", None))
+    tables = validated(tables, FILE, "", partial(as_number, define=define))
+    settings = tables.get("solve", {})
+    for key, strategy in code.items():
+        if settings.get(key) is strategy and not allow_code:
+            raise InputError(f"solve.{key} would run the code in {strategy}. If you trust it, add --allow-code.")
+    Settings.checked(**settings)
+    if "domain" not in tables:
+        raise InputError(f"there is no [domain]. Add that table, with one of {listed(DOMAINS)}.")
+    return tables
+
+
+def built(tables: dict[str, Any], read: Reader) -> tuple[Problem, Mesh]:
+    """Return the problem and the starting mesh of checked tables. `read` reads the value of a `file` key."""
+    shapes = _regions(tables.get("region", []))[1]
+    return problem_of(tables), Mesh(Layout.of(build_domain(tables["domain"], shapes=shapes, read=read)))
 
 
 @contextmanager
@@ -73,7 +82,8 @@ def blaming(path: Path) -> Iterator[None]:
         raise InputError(f"{path}: {error}") from error
 
 
-def _read_mesh(path: Any, outputs: Sequence[Path]) -> Roots:
+def read_mesh_file(path: Any, outputs: Sequence[Path] = ()) -> Roots:
+    """Return the roots of a mesh file, which must not be among the `outputs`."""
     from hpadapt._io.mesh_reader import read_roots  # most problems need no meshio, which is slow to import
 
     if os.path.exists(path) and any(os.path.exists(output) and os.path.samefile(path, output) for output in outputs):
@@ -81,15 +91,20 @@ def _read_mesh(path: Any, outputs: Sequence[Path]) -> Roots:
     return read_roots(path)
 
 
+def parts_with_files(tables: dict[str, Any]) -> list[dict[str, Any]]:
+    """Return the domain, or those of its blocks, that name a mesh file."""
+    domain = _tables_in(tables.get("domain"))
+    parts = domain + [block for each in domain for block in _tables_in(each.get("block"))]
+    return [part for part in parts if isinstance(part.get("file"), str)]
+
+
 def _anchor_paths(tables: dict[str, Any], folder: Path) -> dict[str, str]:
     """Make the file's own paths relative to its folder. Return the strategies that name code, by key."""
-    domain = _tables_in(tables.get("domain"))
-    for part in domain + [block for each in domain for block in _tables_in(each.get("block"))]:
-        if isinstance(part.get("file"), str):
-            part["file"] = _anchored(part["file"], folder)
+    for part in parts_with_files(tables):
+        part["file"] = _anchored(part["file"], folder)
     code = {}
     for solve in _tables_in(tables.get("solve")):
-        for key in _STRATEGIES:
+        for key in STRATEGIES:
             strategy = solve.get(key)
             if isinstance(strategy, str) and re.search(r"[:/\\]|\.py\s*$", strategy, re.IGNORECASE):
                 code[key] = solve[key] = _anchored(strategy, folder)
@@ -106,15 +121,16 @@ def _anchored(name: str, folder: Path) -> str:
     return str(folder / os.path.expanduser(name.strip().replace("\\", "/")))
 
 
-def _problem(tables: dict[str, Any], regions: list[Region], define: Definitions) -> Problem:
+def problem_of(tables: dict[str, Any]) -> Problem:
+    """Return the problem of checked tables."""
     if "exact" in tables:
         table(tables["exact"], "exact", FILE["exact"], required=["u"])
     return Problem(
         **tables.get("equation", {}),
         **{key: tables[key] for key in _PASSED_ON if key in tables},
         boundary=[_condition(entry, f"boundary {k}") for k, entry in enumerate(tables.get("boundary", []), start=1)],
-        regions=regions,
-        define=define,
+        regions=_regions(tables.get("region", []))[0],
+        define=tables.get("define"),
         exact=tables.get("exact", {}).get("u"),
     )
 

@@ -101,7 +101,7 @@ FILE: dict[str, Any] = {
     "region": [{**_SELECTOR, **SHAPES, "interval": DOMAINS["interval"], **_EQUATION, **_ELASTICITY}],
     "boundary": [{**_SELECTOR, **CONDITIONS}],
     "obstacle": {"lower": _FORMULA, "upper": _FORMULA, "penalty": NUMBER},
-    "time": {"end": NUMBER, "initial": _FORMULA, "save": _NUMBERS},
+    "time": {"end": NUMBER, "initial": _FORMULA, "save": _NUMBERS, "method": TEXT},
     "eigen": {"count": NUMBER},
     "elasticity": _ELASTICITY,
     "quantities": Named(

@@ -1,0 +1,1 @@
+"""Pictures of solutions, meshes and runs. Only this part imports matplotlib."""

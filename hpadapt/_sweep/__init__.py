@@ -1,0 +1,1 @@
+"""Solving a grid of cases, on local processes or on a Dask cluster."""
