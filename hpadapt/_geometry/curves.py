@@ -45,7 +45,11 @@ def stacked(series: Sequence[Points]) -> Points:
 
 def kernel(series: Points, x: Floats) -> Points:
     """Return q(x), shape (curve, a), for `series` of shape (curve, term) and `x` of shape (curve, a) or (a,)."""
-    return chebyshev.chebval(x, series.T[:, :, None], tensor=False)
+    # Clenshaw's recurrence, written out because NumPy's copies the series on every call.
+    twice, nearer, farther = 2 * x, 0.0, 0.0
+    for term in series.T[:0:-1, :, None]:
+        nearer, farther = term + twice * nearer - farther, nearer
+    return series[:, :1] + x * nearer - farther
 
 
 def bend(series: Points, u: Floats, rest: Floats) -> Points:
@@ -53,9 +57,16 @@ def bend(series: Points, u: Floats, rest: Floats) -> Points:
     return u * rest * kernel(series, u - rest)
 
 
-def bend_slope(series: Points, u: Floats, rest: Floats) -> Points:
-    """Return the derivative of `bend` by u."""
-    return (rest - u) * kernel(series, u - rest) + 2 * u * rest * kernel(chebyshev.chebder(series, axis=1), u - rest)
+def bend_and_slope(series: Points, u: Floats, rest: Floats) -> tuple[Points, Points]:
+    """Return `bend` and its derivative by u."""
+    x, weight = u - rest, u * rest
+    q, slope = kernel(series, x), kernel((_derivative(series.shape[1]) @ series.T).T, x)
+    return weight * q, 2 * weight * slope - x * q
+
+
+@cache
+def _derivative(terms: int) -> Points:
+    return chebyshev.chebder(np.eye(terms, dtype=complex))
 
 
 def reversed_where(series: Points, backwards: Bools) -> Points:
@@ -120,7 +131,7 @@ class Curves:
 
     def slopes(self, u: Floats) -> Points:
         """Return the derivative of `sample`."""
-        return self.chord[:, None] + bend_slope(self.series, u, 1 - u)
+        return self.chord[:, None] + bend_and_slope(self.series, u, 1 - u)[1]
 
     def at(self, u: Floats | float) -> Points:
         """Return one point per curve."""

@@ -135,7 +135,7 @@ def _with_regions(roots: Roots, regions: Sequence[tuple[str, shapes.Shape]]) -> 
 
 def _refuse_keys(entries: Mapping[str, Any], keys: Sequence[str], what: str, reason: str) -> None:
     for key in keys:
-        if np.size(entries.get(key, ())):
+        if key in entries and not (isinstance(entries[key], list) and not entries[key]):
             raise InputError(f"{what}: `{key}` {reason}")
 
 

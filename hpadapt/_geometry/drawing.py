@@ -52,6 +52,21 @@ class Drawing:
     regions: Mapping[str, Bools]
     tolerance: float
 
+    def halved(self, piece: int) -> "Drawing":
+        """Return the drawing with a node in the middle of one piece."""
+        kept = np.delete(np.arange(len(self.ends)), piece)
+        parents, middle = np.r_[kept, piece, piece], len(self.nodes)
+        halves = self.pieces[[piece, piece]].part(np.array([0, 0.5]), np.array([0.5, 1]))
+        return Drawing(
+            np.r_[self.nodes, halves.end[0]],
+            np.r_[self.ends[kept], [[self.ends[piece, 0], middle], [middle, self.ends[piece, 1]]]],
+            Curves.chain([self.pieces[kept], halves]),
+            self.inside[parents],
+            {name: members[parents] for name, members in self.boundaries.items()},
+            {name: members[parents] for name, members in self.regions.items()},
+            self.tolerance,
+        )
+
     def banks(self, cells: Ints, along: Ints, piece: Ints) -> Ints:
         """Return for each counter-clockwise cell a bank of the face that holds it, or -1 outside the domain.
 

@@ -35,7 +35,13 @@ def roots_from_patch(patch: Patch) -> Roots:
             stacklevel=2,
         )
     roots = joined(roots, met[~slit], "cells", "mend the mesh there, or write it with more digits")
-    return with_nodes_on_sides(roots)
+    mended = with_nodes_on_sides(roots)
+    moves = abs(as_points(mended.corners - roots.corners)).ravel()
+    if moves.max() > 1e-9 * roots.diameter:
+        place = spot(as_points(roots.corners).flat[moves.argmax()])
+        message = f"hanging nodes were moved onto their sides, by {moves.max():.2g} at most, at {place}"
+        warnings.warn(message, InputWarning, stacklevel=2)
+    return mended
 
 
 def _refuse_flat_triangles(corners: Points) -> None:

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from hpadapt._arrays import EPS, Floats, Ints, chunks
+from hpadapt._geometry.plane import as_points, dot
 
 if TYPE_CHECKING:
     from hpadapt._geometry.roots import Roots
@@ -21,7 +22,7 @@ def locate(roots: "Roots", x: Floats, y: Floats) -> Located:
     if roots.dimension == 1:
         y = np.zeros_like(x)
     parts = []
-    for part in chunks(max(len(x), 1), 1, 1 << 15):
+    for part in chunks(max(len(x), 1), 1, 1 << 13):
         point, *rest = _locate_batch(roots, x[part], y[part])
         parts.append((point + part.start, *rest))
     point, root, anchor, s, t = (np.concatenate(column) for column in zip(*parts, strict=True))
@@ -30,6 +31,10 @@ def locate(roots: "Roots", x: Floats, y: Floats) -> Located:
 
 def _locate_batch(roots: "Roots", x: Floats, y: Floats) -> Located:
     point, root = _candidates(roots, x, y)
+    normals, offsets = roots.fences
+    away = x[point] + 1j * y[point] - as_points(roots.corners[root, 0, 0])
+    near = (dot(normals[root], away[:, None]) <= offsets[root]).all(axis=1)
+    point, root = point[near], root[near]
     target = np.stack([x[point], y[point]])
     anchor, local, miss, round_off = _invert(roots, root, target)
     # Near a corner at the origin the strict test tells roots apart at any depth. The lenient one catches the rest.
@@ -68,7 +73,7 @@ def _invert(roots: "Roots", root: Ints, target: Floats) -> tuple[Ints, Floats, F
         dx, dy = (want - np.ravel(got) for want, got in zip(wanted, roots.displacement(*grid), strict=True))
         distance, reach = np.hypot(dx, dy), abs(wanted).sum(axis=0)
         miss[active], round_off[active] = distance, 8 * EPS * (reach + abs(goal).sum(axis=0))
-        going = np.flatnonzero(distance > 2 * EPS * reach)
+        going = np.flatnonzero(distance > 4 * EPS * reach)
         if not len(going):
             break
         r, a, at, dx, dy, active = r[going], a[going], at[:, going], dx[going], dy[going], active[going]

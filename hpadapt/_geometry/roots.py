@@ -13,9 +13,9 @@ from typing import Any
 import numpy as np
 
 from hpadapt._arrays import EPS, Bools, Floats, Ints
-from hpadapt._geometry.curves import Curves, bend, bend_slope
+from hpadapt._geometry.curves import NODES, Curves, bend, bend_and_slope
 from hpadapt._geometry.locate import Located, locate
-from hpadapt._geometry.plane import Points, as_points
+from hpadapt._geometry.plane import Points, as_points, dot
 
 Pair = tuple[Floats, Floats]
 
@@ -100,6 +100,20 @@ class Roots:
         return np.hstack([self.corners.min(axis=(1, 2)) - margin, self.corners.max(axis=(1, 2)) + margin])
 
     @cached_property
+    def fences(self) -> tuple[Points, Floats]:
+        """Half planes that hold each root, as normals and offsets from its first corner, both of shape (root, 4)."""
+        corners = as_points(self.corners.reshape(-1, 4, 2))
+        chords = np.diff(corners[:, SIDE_CORNERS])[..., 0]
+        normals = np.array([1j, -1j, -1j, 1j]) * chords / abs(chords)
+        offsets = dot(normals[:, :, None], (corners - corners[:, :1])[:, None]).max(axis=2)
+        # A cell lies in the hull of its sides; between the samples, a curve strays by far less than this margin.
+        curved = np.flatnonzero(self.curved)
+        sides, root = self.curves(curved), curved // 4
+        reach = dot(normals[root, :, None], (sides.sample(NODES) - corners[root, :1])[:, None]).max(axis=2)
+        np.maximum.at(offsets, root, reach + sides.sag[:, None] / 10)
+        return normals, offsets + 2 * self.tolerance
+
+    @cached_property
     def tree(self) -> Any:
         """A shapely search tree of `boxes`."""
         import shapely
@@ -133,11 +147,23 @@ class Roots:
         twist = (c[:, 1, 1] - c[:, 0, 1]) - (c[:, 1, 0] - c[:, 0, 0])
         return np.where(abs(twist) <= 4 * EPS * abs(c).max(axis=(1, 2)), 0.0, twist)
 
+    @cached_property
+    def _terms(self) -> list[Points]:
+        """For each side, the series with shape (term, root), in which order they are fastest to evaluate."""
+        assert self.bends is not None
+        counts = 1 + (np.any(self.bends, axis=0) * np.arange(self.bends.shape[2])).max(axis=1)
+        return [np.ascontiguousarray(self.bends[:, side, :count].T) for side, count in enumerate(counts)]
+
+    @cached_property
+    def _frames(self) -> Floats:
+        """The parts of `_frame` for every corner, shape (3, 2, 4*root)."""
+        c = self.corners
+        parts = c[:, 1:] - c[:, :1], c[:, :, 1:] - c[:, :, :1], self._twist[:, None, None]
+        return np.array([np.broadcast_to(part, c.shape).reshape(-1, 2).T for part in parts])
+
     def _frame(self, root: Ints, anchor: Ints) -> tuple[Floats, Floats, Floats]:
         """Return the two edges at the anchor corner and the twist, each of shape (2, item, 1, 1)."""
-        c, i, j = self.corners, anchor[:, 0], anchor[:, 1]
-        parts = c[root, 1, j] - c[root, 0, j], c[root, i, 1] - c[root, i, 0], self._twist[root]
-        along_s, along_t, twist = (part.T[:, :, None, None] for part in parts)
+        along_s, along_t, twist = self._frames.take(4 * root + 2 * anchor[:, 0] + anchor[:, 1], axis=2)[..., None, None]
         return along_s, along_t, twist
 
     def place(self, root: Ints, anchor: Ints, s: Floats, t: Floats) -> Pair:
@@ -174,21 +200,21 @@ class Roots:
             return (x_s, x_t), (y_s, y_t)
         extra = np.zeros((2, len(root), s.shape[1], t.shape[1]), complex)
         for side, items, curve, weight in self._bent_sides(root, anchor, s, t):
-            extra[1 - side // 2, items] += _spread(side, bend_slope(*curve), weight)
-            extra[side // 2, items] += _spread(side, bend(*curve), np.array([[1.0 if side % 2 else -1.0]]))
+            value, slope = bend_and_slope(*curve)
+            extra[1 - side // 2, items] += _spread(side, slope, weight)
+            extra[side // 2, items] += _spread(side, value, np.array([[1.0 if side % 2 else -1.0]]))
         return (x_s + extra[0].real, x_t + extra[1].real), (y_s + extra[0].imag, y_t + extra[1].imag)
 
     def _bent_sides(
         self, root: Ints, anchor: Ints, s: Floats, t: Floats
     ) -> Iterator[tuple[int, Ints, tuple[Points, Floats, Floats], Floats]]:
         """Yield a side, the items in which it is curved, the arguments of `bend`, and the weight of that bend."""
-        assert self.bends is not None
         rising = anchor[:, :1] + s, anchor[:, 1:] + t
         falling = (1 - anchor[:, :1]) - s, (1 - anchor[:, 1:]) - t
         for side in range(4):
             items, along = np.flatnonzero(self.curved[root, side]), 1 - side // 2
             if len(items):
-                curve = self.bends[root[items], side], rising[along][items], falling[along][items]
+                curve = self._terms[side].take(root[items], axis=1).T, rising[along][items], falling[along][items]
                 yield side, items, curve, (rising if side % 2 else falling)[1 - along][items]
 
     def locate(self, x: Floats, y: Floats) -> Located:

@@ -59,11 +59,7 @@ def table(value: Any, what: str, known: Collection[str]) -> dict[str, Any]:
     """Return the entries of a table that are set, all of which must be among the `known` keys."""
     if not isinstance(value, Mapping):
         raise InputError(f"{what} must be a table with keys among {', '.join(known)}, got {reprlib.repr(value)}")
-    entries = {
-        key: item
-        for key, item in value.items()
-        if item is not None and not (isinstance(item, list | tuple) and not item and key not in known)
-    }
+    entries = {key: item for key, item in value.items() if item is not None}
     for key in entries.keys() - set(known):
         near = get_close_matches(str(key), list(known), 1)
         raise InputError(

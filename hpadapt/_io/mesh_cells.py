@@ -7,6 +7,7 @@ from math import isqrt
 
 import meshio
 import numpy as np
+from meshio._common import num_nodes_per_cell
 from numpy.polynomial.chebyshev import chebvander
 
 from hpadapt._arrays import EPS, Floats, Ints
@@ -14,6 +15,7 @@ from hpadapt._errors import InputError, InputWarning
 from hpadapt._geometry.curves import NODES, fit
 from hpadapt._geometry.patches import Patch
 from hpadapt._geometry.plane import Points, as_points, as_xy, clusters, cross, edges_of, spot
+from hpadapt._geometry.triangles import numbered
 
 _INCOMPLETE = {"triangle7": 2, "quad8": 2}
 
@@ -49,7 +51,9 @@ def _plane_blocks(mesh: meshio.Mesh) -> list[meshio.CellBlock]:
     if solid := [block.type for block in blocks if block.dim == 3]:
         raise InputError(f"it is a volume mesh, with cells of type {solid[0]}; give a mesh of a plane part")
     for block in blocks:
-        if block.data.min() < 0 or block.data.max() >= len(mesh.points):
+        if block.data.ndim != 2 or block.data.shape[1] < max(block.dim + 1, num_nodes_per_cell.get(block.type, 0)):
+            raise InputError(f"a {block.type} cell lacks some of its points; write the file again")
+        if np.ndim(mesh.points) != 2 or block.data.min() < 0 or block.data.max() >= len(mesh.points):
             raise InputError(f"a {block.type} cell uses a point that is not defined; write the file again")
     if not any(block.dim == 2 for block in blocks):
         kinds = " and ".join(sorted({block.type for block in blocks}))
@@ -63,7 +67,7 @@ def _plane_blocks(mesh: meshio.Mesh) -> list[meshio.CellBlock]:
 def _in_plane(points: Floats, used: Ints) -> Points:
     """Return coordinates in the plane of the points `used`."""
     points = np.asarray(points, float)
-    if points.ndim != 2 or points.shape[1] not in (2, 3):
+    if points.shape[1] not in (2, 3):
         raise InputError(f"its points have shape {points.shape}; give two or three coordinates for each")
     if not (sane := (abs(points[used]) < 1e100).all(axis=1)).all():
         raise InputError(f"a cell uses the point {tuple(points[used[~sane][0]].tolist())}; give finite coordinates")
@@ -147,8 +151,7 @@ def _triangles_of(points: Points, polygon: Ints) -> Ints:
     outline = shapely.Polygon(as_xy(points[polygon]))
     if not outline.is_valid:
         raise InputError(f"the polygonal cell at {spot(points[polygon[0]])} crosses itself; list its corners in order")
-    corners = as_points(shapely.get_coordinates(shapely.constrained_delaunay_triangles(outline))).reshape(-1, 4)
-    return polygon[abs(corners[:, :3, None] - points[polygon]).argmin(axis=2)]
+    return polygon[numbered(points[polygon], shapely.constrained_delaunay_triangles(outline))]
 
 
 def _distinct(rows: Ints) -> tuple[Ints, Ints]:

@@ -18,9 +18,13 @@ from hpadapt._io.mesh_text import decoded, quietly, read_copy
 
 Group = tuple[int, int]  # dimension and tag
 
+_PARAMETRIC = "parametric nodes cannot be read; save the mesh with Mesh.SaveParametric = 0"
+
 
 def read_gmsh(raw: bytes) -> meshio.Mesh:
     """Return the mesh in a file's content, with each physical group as a cell set."""
+    if b"$ParametricNodes" in raw:
+        raise InputError(_PARAMETRIC)
     version, binary, size = _cut(raw, b"MeshFormat")[0].split()[:3]
     if not version.startswith(b"2") and version != b"4.1":
         raise InputError(
@@ -35,7 +39,7 @@ def read_gmsh(raw: bytes) -> meshio.Mesh:
             mesh = read_copy(meshio.gmsh.read, raw[:end].lstrip() + b"$EndElements\n", "mesh.msh")
     except meshio.ReadError as error:
         if "parametric" in str(error):
-            raise InputError("parametric nodes cannot be read; save the mesh with Mesh.SaveParametric = 0") from None
+            raise InputError(_PARAMETRIC) from None
         raise
     lines = re.findall(r'^[ \t]*(\d)[ \t]+(\d+)[ \t]+"?(.*?)"?\s*$', decoded(listing), re.MULTILINE)
     names = {(int(dimension), int(tag)): name for dimension, tag, name in lines}

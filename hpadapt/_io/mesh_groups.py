@@ -50,7 +50,7 @@ def _cell_groups(mesh: meshio.Mesh, dimension: Ints) -> Iterator[tuple[str, Bool
     for rank, array in enumerate(sorted(arrays, key=lambda name: name not in _TAG_ARRAYS)):
         for kind in 1, 2:
             tags = np.unique(arrays[array][dimension == kind]).tolist()
-            if len(tags) > _MOST_TAGS and array not in _TAG_ARRAYS:
+            if tags in ([0], [-1]) or (len(tags) > _MOST_TAGS and array not in _TAG_ARRAYS):
                 continue
             for tag in tags:
                 names = [f"{array}={tag}"] if rank else _tag_names(mesh, array, kind, tag)

@@ -60,6 +60,8 @@ def _cards(text: str) -> Iterator[tuple[int, list[str]]]:
     """Yield each card's line number and its fields, in small, large or free format."""
     lines = text.upper().splitlines()
     start = next((k + 1 for k, line in enumerate(lines) if line.split()[:2] == ["BEGIN", "BULK"]), 0)
+    if start and not any(line.lstrip().startswith("ENDDATA") for line in lines):
+        raise InputError("it ends without ENDDATA, so it may be cut short; export it again, or add that line")
     first, card = 0, [""]
     for number, line in enumerate(lines[start:], start + 1):
         line = line.partition("$")[0].expandtabs()

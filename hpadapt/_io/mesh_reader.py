@@ -3,6 +3,7 @@
 import os
 import re
 from collections.abc import Mapping, Sequence
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -10,12 +11,17 @@ from hpadapt._errors import InputError
 from hpadapt._geometry.domain import build_domain
 from hpadapt._geometry.imported import roots_from_patch
 from hpadapt._geometry.roots import Roots
-from hpadapt._io.mesh_text import content, decoded, quietly, read_copy
+from hpadapt._io.mesh_text import content, decoded, quietly, read_copy, read_guarded
 from hpadapt._mesh.layout import Layout
 from hpadapt._mesh.mesh import Mesh
 
 if TYPE_CHECKING:
     import meshio
+
+# The formats whose readers take an open file, and whether they want it binary.
+_BINARY = {"ansys": True, "mdpa": True, "ply": True} | dict.fromkeys(
+    ("avsucd", "obj", "off", "permas", "tecplot"), False
+)
 
 
 def read_mesh(
@@ -81,7 +87,8 @@ def _load(path: Path) -> "meshio.Mesh":
     except ImportError as error:
         raise InputError(f"this format needs another package; run `pip install {error.name}`") from None
     except (Exception, SystemExit) as error:  # meshio's readers fail in every way on a damaged file
-        detail = f" ({str(error)[:200]})" if str(error) else ""
+        reason = f"unknown cell type or entry {error.args[0]}" if isinstance(error, KeyError) else str(error)
+        detail = f" ({reason[:200]})" if reason else ""
         name = "Gmsh or ANSYS" if kind == "ansys" else kind
         raise InputError(
             f"it cannot be read in the {name} format{detail}; check that it is whole, or export it again"
@@ -103,7 +110,15 @@ def _parse(path: Path, kind: str, raw: bytes) -> "meshio.Mesh":
         raise InputError("MFEM's own format cannot be read; save the mesh as VTK")
     if path.suffix.lower() == ".mesh":  # version 1 would be rounded to single precision
         raw = re.sub(rb"MeshVersionFormatted\s+\d", b"MeshVersionFormatted 2", raw, count=1) + b"\n"
+    reader = reader_map[kind]
+    if kind in _BINARY and path.suffix != ".gz":
+        reader = partial(read_guarded, reader, _BINARY[kind])
     with quietly():
-        if len(raw) == path.stat().st_size or kind == "xdmf":
-            return reader_map[kind](str(path))
-        return read_copy(reader_map[kind], raw, path.name.lower())
+        unchanged = kind == "xdmf" or raw == path.read_bytes()  # XDMF may refer to files beside it
+        mesh = reader(str(path)) if unchanged else read_copy(reader, raw, path.name.lower())
+    if kind == "su2":  # meshio replaces a marker's name by the next number
+        tag = 0
+        for name in re.findall(r"(?m)^MARKER_TAG\s*=\s*(.*\S)", decoded(raw)):
+            tag = int(name) if name.isdigit() else tag + 1
+            mesh.field_data[name] = [tag, 1]
+    return mesh

@@ -34,6 +34,38 @@ def read_copy(reader: Callable[[str], Any], raw: bytes, name: str) -> Any:
         return reader(str(copy))
 
 
+class _Finite:
+    """Mixed into a file, this stops those of meshio's readers that would wait for ever at its end."""
+
+    _misses = 0
+
+    def _counted(self, data: Any) -> Any:
+        self._misses = 0 if data else self._misses + 1
+        if self._misses > 100:
+            raise EOFError("it ends too early")
+        return data
+
+    def read(self, *size: Any) -> Any:
+        return self._counted(super().read(*size))  # type: ignore[misc]
+
+    def readline(self, *size: Any) -> Any:
+        return self._counted(super().readline(*size))  # type: ignore[misc]
+
+
+class _FiniteBytes(_Finite, io.BufferedReader):
+    pass
+
+
+class _FiniteText(_Finite, io.TextIOWrapper):
+    pass
+
+
+def read_guarded(reader: Callable[[Any], Any], binary: bool, path: str) -> Any:
+    """Read with one of meshio's readers that take an open file."""
+    with open(path, "rb", buffering=0) as raw:
+        return reader(_FiniteBytes(raw) if binary else _FiniteText(io.BufferedReader(raw), "utf-8", "replace"))
+
+
 @contextmanager
 def quietly() -> Iterator[None]:
     """Swallow what meshio prints and warns."""

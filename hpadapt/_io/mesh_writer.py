@@ -50,6 +50,8 @@ def write_mesh(mesh: Mesh, path: Path) -> None:
     """Write the elements with straight sides, and the named boundaries as lines, in the format of the extension."""
     check_mesh_format(path)
     points, blocks = _linear_cells(mesh)
+    if blocks[0].type == "line" and path.suffix.lower() == ".obj":
+        raise InputError(f"{path.name} cannot hold a 1D mesh; write .vtu or .msh")
     with replacing(path) as temporary, quietly():
         _FORMATS[path.suffix.lower()](temporary, points, blocks)
 
@@ -164,6 +166,12 @@ def _write_abaqus(path: Path, points: Floats, blocks: list[_Block]) -> None:
     meshio.abaqus.write(path, mesh, translate_cell_names=False)
 
 
+def _write_nastran(path: Path, points: Floats, blocks: list[_Block]) -> None:
+    # With more digits, meshio overruns the 16 columns of a field.
+    rounded = np.char.mod("%.9e", points).astype(float)
+    _meshio(rounded, blocks[:1], cell_data={"nastran:ref": [blocks[0].tags + 1]}).write(path, file_format="nastran")
+
+
 _FORMATS = {
     ".vtu": _flagged(file_format="vtu"),
     ".vtk": _flagged(file_format="vtk"),
@@ -174,9 +182,9 @@ _FORMATS = {
     ".mesh": _tagged("medit:ref", file_format="medit"),
     ".meshb": _tagged("medit:ref", file_format="medit"),
     ".med": _tagged("cell_tags", file_format="med"),
-    ".bdf": _tagged(None, file_format="nastran"),
-    ".nas": _tagged(None, file_format="nastran"),
-    ".fem": _tagged(None, file_format="nastran"),
+    ".bdf": _write_nastran,
+    ".nas": _write_nastran,
+    ".fem": _write_nastran,
     ".avs": _tagged(None, file_format="avsucd"),
     ".dat": _tagged(None, file_format="tecplot"),
     ".tec": _tagged(None, file_format="tecplot"),
@@ -184,7 +192,5 @@ _FORMATS = {
     ".obj": _tagged(None, file_format="obj"),
     ".ply": _tagged(None, file_format="ply"),
     ".vol": _tagged(None, file_format="netgen"),
-    ".su2": _tagged(None, file_format="su2"),
-    ".ugrid": _tagged(None, file_format="ugrid"),
     ".post": _tagged(None, file_format="permas"),
 }

@@ -5,7 +5,6 @@ good quadrilateral are left alone however slender they are, so that a thin part 
 """
 
 from dataclasses import dataclass, replace
-from typing import NoReturn
 
 import numpy as np
 
@@ -13,8 +12,9 @@ from hpadapt._arrays import Bools, Floats, Ints
 from hpadapt._errors import InputError
 from hpadapt._geometry.drawing import Drawing
 from hpadapt._geometry.patches import Patch
-from hpadapt._geometry.plane import Points, arrow_keys, as_xy, cross, dot, edge_keys, edges_of, extent, find, spot
+from hpadapt._geometry.plane import Points, arrow_keys, as_xy, cross, dot, edge_keys, edges_of, find, spot
 from hpadapt._geometry.skeleton import Skeleton
+from hpadapt._geometry.triangles import delaunay, neighbours, subtended
 
 _SMALLEST, _LARGEST = np.radians([26, 125])  # angles of a triangle
 _SKEW = np.radians(48)  # of a quadrilateral's angles from a right angle
@@ -44,7 +44,10 @@ def triangulated(drawing: Drawing, size: float) -> tuple[Patch, Ints]:
     while len(long := np.flatnonzero((skeleton.tilts > _TILT) | (abs(skeleton.curves.chord) > 1.001 * size))):
         skeleton = skeleton.split(long, 0.5)
     for _ in range(_ROUNDS):
-        triangles = _delaunay(skeleton)
+        points, finest = skeleton.points, abs(skeleton.curves.chord).min()
+        if finest < drawing.tolerance / 16 or len(points) > _MOST_POINTS or len(np.unique(points)) < len(points):
+            break
+        triangles = delaunay(points)
         if len(unfit := _unfit_segments(skeleton, triangles)):
             skeleton = skeleton.split(unfit, skeleton.halfway(unfit))
             continue
@@ -53,10 +56,6 @@ def triangulated(drawing: Drawing, size: float) -> tuple[Patch, Ints]:
         if refined is None:
             return drawing.named(cells.patch, skeleton.ends, skeleton.piece, cells.banks), skeleton.ends
         skeleton = refined
-    _give_up(skeleton)
-
-
-def _give_up(skeleton: Skeleton) -> NoReturn:
     place = skeleton.curves.start[abs(skeleton.curves.chord).argmin()]
     raise InputError(
         f"lines of the domain touch at a zero angle or come too close to mesh near {spot(place)}; "
@@ -64,28 +63,17 @@ def _give_up(skeleton: Skeleton) -> NoReturn:
     )
 
 
-def _delaunay(skeleton: Skeleton) -> Ints:
-    """Return counter-clockwise triangles that fill the frame."""
-    from scipy.spatial import Delaunay
-
-    points = skeleton.points
-    if len(points) > _MOST_POINTS:
-        _give_up(skeleton)
-    result = Delaunay(as_xy((points - points[0]) / extent(points)))
-    if len(result.coplanar):
-        _give_up(skeleton)
-    return result.simplices.astype(int)
-
-
 def _unfit_segments(skeleton: Skeleton, triangles: Ints) -> Ints:
-    """Return the segments that are no edge of the triangles, or that bulge too close to a point."""
+    """Return the segments that are no edge of the triangles, or that bulge too close to a point or another one."""
     curves, ends = skeleton.curves, skeleton.ends
     to_right = cross(curves.chord, curves.at(0.5) - curves.start) < 0
     ends = np.where(to_right[:, None], ends[:, ::-1], ends)
     edge = find(arrow_keys(edges_of(triangles)).ravel(), arrow_keys(ends))
     apex = skeleton.points[triangles[edge // 3, (edge + 2) % 3]]
-    seen = abs(np.angle((curves.start - apex) * (curves.end - apex).conj()))
-    return np.flatnonzero((edge < 0) | (curves.curved & (seen > np.pi - 2.5 * skeleton.tilts)))
+    seen = subtended(curves.start, curves.end, apex)
+    _, chord, sharing = np.unique(edge_keys(ends), return_inverse=True, return_counts=True)
+    crowded = (seen > np.pi - 2.5 * skeleton.tilts) | (sharing[chord] > 1)
+    return np.flatnonzero((edge < 0) | (curves.curved & crowded))
 
 
 def _paired(skeleton: Skeleton, triangles: Ints, size: float) -> _Cells:
@@ -93,25 +81,24 @@ def _paired(skeleton: Skeleton, triangles: Ints, size: float) -> _Cells:
     banks = skeleton.drawing.banks(triangles, skeleton.ends, skeleton.piece)
     triangles, banks = triangles[banks >= 0], banks[banks >= 0]
     patch = Patch(skeleton.points, triangles, np.zeros((0, 4), int)).with_curves(skeleton.ends, skeleton.curves.series)
-    edges, walls = edges_of(triangles).reshape(-1, 2), edge_keys(skeleton.ends)
-    segment, twin = find(walls, edge_keys(edges)), find(arrow_keys(edges), arrow_keys(edges[:, ::-1]))
-    own = np.flatnonzero((twin > np.arange(len(twin))) & (segment < 0))
-    pairs = np.c_[own, twin[own]]
-    quads = triangles[pairs[:, :, None] // 3, (pairs[:, :, None] + [1, 2]) % 3].reshape(-1, 4)
-
+    walls = edge_keys(skeleton.ends)
+    pairs, quads = neighbours(triangles)
     skew, sides = abs(patch.angles(quads) - np.pi / 2).max(axis=1), patch.curves(edges_of(quads))
     lengths, walled = abs(sides.chord).reshape(-1, 4), np.isin(edge_keys(edges_of(quads)), walls)
     shortest = lengths.min(axis=1, keepdims=True)
-    good = (skew < _SKEW) & (walled | (lengths < _ASPECT * shortest)).all(axis=1)
+    good = ~np.isin(edge_keys(quads[:, ::2]), walls) & (skew < _SKEW)
+    good &= (walled | (lengths < _ASPECT * shortest)).all(axis=1)
     good &= ((sides.sag.reshape(-1, 4) < 0.3 * shortest) & (lengths < 1.3 * size)).all(axis=1)
     single, merged = [True] * len(triangles), []
     order = np.flatnonzero(good)[np.argsort(skew[good], kind="stable")]
-    for k, (first, second) in zip(order.tolist(), (pairs[order] // 3).tolist(), strict=True):
+    for k, (first, second) in zip(order.tolist(), pairs[order].tolist(), strict=True):
         if single[first] and single[second]:
             single[first] = single[second] = False
             merged.append(k)
     patch = replace(patch, triangles=triangles[single], quads=quads[merged])
-    return _Cells(patch, np.r_[banks[single], banks[own[merged] // 3]], segment.reshape(-1, 3)[single])
+    return _Cells(
+        patch, np.r_[banks[single], banks[pairs[merged, 0]]], find(walls, edge_keys(edges_of(patch.triangles)))
+    )
 
 
 def _refined(skeleton: Skeleton, cells: _Cells, size: float) -> Skeleton | None:
@@ -143,7 +130,7 @@ def _off_centres(corners: Points) -> tuple[Points, Floats]:
     edges = np.roll(corners, -1, axis=1) - corners
     row, k = np.arange(len(corners)), abs(edges).argmin(axis=1)
     start, edge, apex = corners[row, k], edges[row, k], corners[row, (k + 2) % 3]
-    seen = abs(np.angle((start - apex) * (start + edge - apex).conj()))
+    seen = subtended(start, start + edge, apex)
     height = np.minimum(0.5 / np.tan(np.maximum(seen, 1e-9)), 0.45 / np.tan(_SMALLEST / 2))
     targets = start + edge * (0.5 + 1j * height)
     return targets, abs(targets - start)
