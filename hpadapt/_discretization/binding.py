@@ -2,12 +2,13 @@
 
 import warnings
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from typing import Any
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from typing import Any, Protocol, Self, TypeVar
 
 import numpy as np
 
-from hpadapt._arrays import Bools, Ints, frozen
+from hpadapt._arrays import Bools, Floats, Ints, frozen
 from hpadapt._discretization.selection import check_name, first_match
 from hpadapt._discretization.selection_cuts import select_cells, select_sides
 from hpadapt._errors import InputError, InputWarning
@@ -17,6 +18,30 @@ from hpadapt._problems.consistency import check_consistency
 from hpadapt._problems.material import Material
 from hpadapt._problems.problem import Problem
 from hpadapt._problems.selector import Selector
+
+
+class NamedCells(Protocol):
+    """Cells of any shape, with names. `Layout` documents each member."""
+
+    @property
+    def dimension(self) -> int: ...
+    @property
+    def axisymmetric(self) -> bool: ...
+    @property
+    def bounds(self) -> Floats: ...
+    @property
+    def centers(self) -> Floats: ...
+    @property
+    def boundaries(self) -> Mapping[str, Bools]: ...
+    @property
+    def regions(self) -> Mapping[str, Bools]: ...
+    def __len__(self) -> int: ...
+    def boundary(self, name: str) -> Bools: ...
+    def region(self, name: str) -> Bools: ...
+    def as_start(self, boundaries: Mapping[str, Bools], regions: Mapping[str, Bools]) -> Self: ...
+
+
+_C = TypeVar("_C", bound=NamedCells)
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,15 +65,56 @@ class Binding:
 
 
 def bind(problem: Problem, layout: Layout) -> Binding:
-    """Match a problem's selectors to a layout, which is cut where they change inside a cell or a side."""
-    check_consistency(problem, layout.roots.dimension)
+    """Match a problem's selectors to a layout, which is cut where they change inside a cell or a side.
+
+    A refined layout inherits the binding of its roots if it can: its cells may be too small for their coordinates to
+    place them, and the labels of an earlier binding may hide the names of the mesh.
+    """
+    if len(layout) > len(layout.roots):
+        with suppress(InputError):
+            start = _bound(problem, Layout.of(layout.roots))
+            if (origin := layout.ancestors(start.layout)) is not None:
+                return _inherited(start, layout, origin)
+    return _bound(problem, layout)
+
+
+def _inherited(start: Binding, layout: Layout, origin: Ints) -> Binding:
+    outside = layout.topology.on_boundary
+    boundaries = {name: sides[origin] & outside for name, sides in start.layout.boundaries.items()}
+    return replace(
+        start,
+        layout=layout.as_start(boundaries, {name: cells[origin] for name, cells in start.layout.regions.items()}),
+        parent=frozen(np.arange(len(layout))),
+        material=frozen(start.material[origin]),
+        condition=frozen(np.where(outside, start.condition[origin], -1)),
+    )
+
+
+def _bound(problem: Problem, layout: Layout) -> Binding:
+    check_selectors(problem, layout)
+    layout, first_parent, in_region = select_cells(problem.region_selectors, layout)
+    layout, second_parent, on_side = select_sides(problem.boundary_selectors, layout)
+    layout, materials, material, condition = attach(problem, layout, in_region[:, second_parent], on_side)
+    return Binding(layout, frozen(first_parent[second_parent]), materials, material, problem.boundary, condition)
+
+
+def check_selectors(problem: Problem, layout: NamedCells) -> None:
+    """Refuse a problem of another dimension, or one that selects a name which the cells do not have."""
+    check_consistency(problem, layout.dimension)
     for kind, selectors in (("region", problem.region_selectors), ("boundary", problem.boundary_selectors)):
         for selector in selectors:
             for name in selector.names:
                 _check_name(name, layout, selector.place, kind)
-    layout, first_parent, in_region = select_cells(problem.region_selectors, layout)
-    layout, second_parent, on_side = select_sides(problem.boundary_selectors, layout)
-    region = _winners(problem.region_selectors, in_region[:, second_parent], layout, "region")
+
+
+def attach(
+    problem: Problem, layout: _C, in_region: Bools, on_side: Bools
+) -> tuple[_C, tuple[Material, ...], Ints, Ints]:
+    """Return the cells with their labels, and the `materials`, `material` and `condition` of a binding.
+
+    The masks say what each selector matches, with shapes (selector, cell) and (selector, cell, side).
+    """
+    region = _winners(problem.region_selectors, in_region, layout, "region")
     condition = _winners(problem.boundary_selectors, on_side, layout, "boundary")
     layout = layout.as_start(_labels(problem.boundary_selectors, condition), _labels(problem.region_selectors, region))
     for name, quantity in problem.quantities.items():
@@ -56,17 +122,16 @@ def bind(problem: Problem, layout: Layout) -> Binding:
             if getattr(quantity, kind, None) is not None:
                 _check_name(getattr(quantity, kind), layout, f"quantities.{name}", kind)
     materials, material = _materials(problem, layout, region)
-    parent = first_parent[second_parent]
-    return Binding(layout, frozen(parent), materials, frozen(material), problem.boundary, frozen(condition))
+    return layout, materials, frozen(material), frozen(condition)
 
 
-def _names(layout: Layout, kind: str) -> list[str]:
+def _names(layout: NamedCells, kind: str) -> list[str]:
     if kind == "region":
         return list(layout.regions)
     return [*(name for name in layout.boundaries if layout.boundary(name).any()), "all"]
 
 
-def _check_name(name: str, layout: Layout, place: str, kind: str) -> None:
+def _check_name(name: str, layout: NamedCells, place: str, kind: str) -> None:
     if kind == "boundary" and name in layout.boundaries and not layout.boundary(name).any():
         known = listed(_names(layout, kind))
         raise InputError(f"{place}: {name!r} lies inside the domain, not on its boundary, whose names are {known}.")
@@ -74,7 +139,7 @@ def _check_name(name: str, layout: Layout, place: str, kind: str) -> None:
         check_name(name, _names(layout, kind), place, kind)
 
 
-def _winners(selectors: Sequence[Selector], matches: Bools, layout: Layout, kind: str) -> Ints:
+def _winners(selectors: Sequence[Selector], matches: Bools, layout: NamedCells, kind: str) -> Ints:
     """Return the first match, shape `matches.shape[1:]`, and refuse an entry that wins nothing."""
     winner = first_match(list(matches), matches.shape[1:]).astype(int)
     for index, selector in enumerate(selectors):
@@ -89,12 +154,9 @@ def _winners(selectors: Sequence[Selector], matches: Bools, layout: Layout, kind
     return winner
 
 
-def _inventory(layout: Layout, kind: str) -> str:
-    ends = np.linspace(0, 1, 5)
-    points = layout.place(np.arange(len(layout)), ends, ends)[: layout.roots.dimension]
-    spans = " and ".join(
-        f"{axis} from {at.min():.9g} to {at.max():.9g}" for axis, at in zip("xy", points, strict=False)
-    )
+def _inventory(layout: NamedCells, kind: str) -> str:
+    ranges = zip("xyz", layout.bounds, strict=False)
+    spans = " and ".join(f"{axis} from {low:.9g} to {high:.9g}" for axis, (low, high) in ranges)
     return f"The domain has {spans}; its {kind} names are: {listed(_names(layout, kind)) or 'none'}."
 
 
@@ -108,7 +170,7 @@ def _labels(selectors: Sequence[Selector], winner: Ints) -> dict[str, Bools]:
     }
 
 
-def _materials(problem: Problem, layout: Layout, region: Ints) -> tuple[tuple[Material, ...], Ints]:
+def _materials(problem: Problem, layout: NamedCells, region: Ints) -> tuple[tuple[Material, ...], Ints]:
     """Return the distinct materials and each cell's, given the region entry of each cell."""
     tables = [problem.coefficients, *problem.region_coefficients]
     by_name = [(k, key) for k, table in enumerate(tables) for key in table if isinstance(table[key], Mapping)]
@@ -127,14 +189,14 @@ def _materials(problem: Problem, layout: Layout, region: Ints) -> tuple[tuple[Ma
                 elif choices[k, key][cell] >= 0:
                     chosen[key] = list(value.values())[choices[k, key][cell]]
         if "diffusion" not in chosen:
-            place = listed(f"{at:.4g}" for at in layout.centers[cell, : layout.roots.dimension])
+            place = listed(f"{at:.4g}" for at in layout.centers[cell, : layout.dimension])
             message = f"diffusion names no region that holds the point ({place}), so it is 1 there."
             warnings.warn(message, InputWarning, stacklevel=2)
-        materials.append(problem.material(chosen, layout.roots.dimension, layout.roots.axisymmetric))
+        materials.append(problem.material(chosen, layout.dimension, layout.axisymmetric))
     return tuple(materials), material
 
 
-def _first_named(values: Mapping[str, Any], layout: Layout, key: str) -> Ints:
+def _first_named(values: Mapping[str, Any], layout: NamedCells, key: str) -> Ints:
     """Return the index of the first of these region names that holds each cell, or -1."""
     for name in values:
         _check_name(name, layout, key, "region")

@@ -89,7 +89,7 @@ class Boundary:
 
         return on_sides(self.layout, boxes.owner, boxes.grid(t, t)[0], weighted)[:, 0]
 
-    def _values(self, sides: Ints, t: Floats, lenient: bool) -> Floats:
+    def values(self, sides: Ints, t: Floats, lenient: bool) -> Floats:
         """Return the data, then the Robin coefficient where there is one; shape (item, quantity, point)."""
 
         def weighted(points: Points) -> list[Floats]:
@@ -112,7 +112,7 @@ class Boundary:
             return accuracy * np.concatenate(sizes, axis=1)
 
         def sample(sides: Ints, t: Floats, _: Floats, lenient: bool) -> Floats:
-            return self._values(sides, t, lenient)[..., None]
+            return self.values(sides, t, lenient)[..., None]
 
         sampling = Sampling(sample, *side_sampling_frame(layout, modes), allowed)
         boxes, local = sampling.resolve(
@@ -137,9 +137,7 @@ class Boundary:
         """
         limits = pieces @ end_values(pieces.shape[2]).T
         with np.errstate(all="ignore"):
-            own = self._values(boxes.owner, boxes.grid(np.array([0.0, 1.0]), np.zeros(1))[0], True)[
-                :, : pieces.shape[1]
-            ]
+            own = self.values(boxes.owner, boxes.grid(np.array([0.0, 1.0]), np.zeros(1))[0], True)[:, : pieces.shape[1]]
         doubt = 1e5 * abs(pieces[:, :, -4:]).max(axis=2) + 1e-10 * abs(pieces).max(axis=2)
         ends = np.where(abs(own - limits) <= doubt[..., None], own, limits)
         inner = np.flatnonzero(boxes.owner[1:] == boxes.owner[:-1])

@@ -11,7 +11,7 @@ from hpadapt._discretization.boxes import Boxes, Sampling
 from hpadapt._discretization.equation import Equation
 from hpadapt._discretization.points import Points, Term
 from hpadapt._mesh.layout import Layout
-from hpadapt._polynomials import gauss, legendre_at_gauss, restriction, tensor
+from hpadapt._polynomials import gauss, legendre, legendre_at_gauss, lobatto, restriction, tensor
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,6 +60,14 @@ def rules(layout: Layout, boxes: Boxes, modes: int, entries: int = 1 << 15) -> I
         some = pieces[part]
         x, y = (table @ restriction(some.low[:, d], some.width[:, d], modes)[:, None] for d in (0, 1))
         yield Rule(Points(layout, some.owner, *some.grid(t, t)), some.area[:, None, None] * products, (x, y))
+
+
+def lobatto_rule(layout: Layout, cells: Ints, px: int, py: int) -> Rule:
+    """Return the Gauss-Lobatto rule of cells with these degrees."""
+    (xi, in_x), (eta, in_y) = lobatto(px + 1), lobatto(py + 1)
+    return Rule(
+        Points(layout, cells, xi, eta), np.outer(in_x, in_y)[None], (legendre(xi, px + 1), legendre(eta, py + 1))
+    )
 
 
 def cell_sampling_frame(layout: Layout, modes: int) -> tuple[tuple[int, int], Floats, Floats]:

@@ -10,6 +10,7 @@ from hpadapt._discretization.boxes import Boxes
 from hpadapt._discretization.coefficients import Coefficients
 from hpadapt._discretization.equation import Equation
 from hpadapt._discretization.source import Source
+from hpadapt._discretization.zoom import check_nondegenerate
 from hpadapt._mesh.layout import Layout
 
 SPARE_MODES = 4  # the estimators read this far beyond the highest degree
@@ -30,6 +31,7 @@ class Data:
         modes, accuracy = _modes(len(layout), degree), max(tol / 100, 1e-14)
         cells, sides = Boxes.whole(np.arange(len(layout))), Boxes.whole(np.arange(4 * len(layout)))
         form = Coefficients.sample(equation, layout, modes, accuracy, cells, True)
+        check_nondegenerate(form)
         source = Source.sample(form, accuracy, cells, True)
         return cls(form, source, Boundary.sample(equation, layout, modes, accuracy, sides), accuracy)
 

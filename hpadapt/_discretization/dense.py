@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hpadapt._arrays import Floats, Ints
-from hpadapt._discretization.coefficients import Coefficients
+from hpadapt._discretization.coefficients import Coefficients, lobatto_rule
 from hpadapt._discretization.families import Family, value_table
 from hpadapt._discretization.space import ring
 from hpadapt._polynomials import slopes_of_basis
@@ -47,7 +47,10 @@ def element_matrices(form: Coefficients, cells: Ints, px: int, py: int, family: 
     else:
         row = np.full(len(form.layout), -1)
         row[cells] = np.arange(len(cells))
-        for rule in form.rules(row >= 0, max(form.modes**2, (1 << 21) * form.modes**2 // matrices[0].size)):
+        rules = form.rules(row >= 0, max(form.modes**2, (1 << 21) * form.modes**2 // matrices[0].size))
+        if family == "gll":
+            rules, x, y = iter([lobatto_rule(form.layout, cells, px, py)]), _tables(px, "gauss"), _tables(py, "gauss")
+        for rule in rules:
             along_x, along_y = (
                 [(along[:, 0] if along.ndim > 2 else along)[..., : len(table)] @ table for table in tables]
                 for along, tables in zip(rule.along, (x, y), strict=True)
@@ -110,6 +113,14 @@ class DenseCells:
         self._skeleton, self._interior = (
             (slice(None), *(index[part] for index in order)) for part in (slice(s), slice(s, None))
         )
+
+    def definite(self) -> bool:
+        """Return whether the interior blocks, which must be symmetric, are positive definite."""
+        try:
+            np.linalg.cholesky(self.stack.interior)
+        except np.linalg.LinAlgError:
+            return False
+        return True
 
     def reduce(self, load: Floats) -> Floats:
         """Return the load, shape (item, component, size, size), with its interior part moved to the skeleton."""

@@ -28,6 +28,17 @@ def factorize(matrix: csr_array, symmetric: bool) -> Solver:
     return lambda load: scale * chosen(scale * load)
 
 
+def definite(matrix: csr_array) -> bool:
+    """Return whether a symmetric matrix is positive definite, by the signs of its pivots."""
+    if not matrix.shape[0]:
+        return True
+    try:
+        factors = splu(csc_array(matrix), "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})
+    except RuntimeError:
+        return False
+    return bool((factors.U.diagonal() > 0).all())
+
+
 def supernodal() -> bool:
     """Whether the `fast` extra is installed."""
     return find_spec("cvxopt") is not None

@@ -76,6 +76,10 @@ class Elements:
         columns = np.arange(pointers[-1], dtype=np.int32) - np.repeat(shifts, lengths)
         return csr_array((np.concatenate(self._complements), columns, pointers), shape=(len(lengths),) * 2)
 
+    def definite(self) -> bool:
+        """Return whether the interior blocks of a symmetric form are positive definite."""
+        return all(batch.definite() for batch in self._batches)
+
     def reduce(self, load: Floats) -> Floats:
         """Return the condensed load over (slot, component), from one of shape (cell, component, size, size)."""
         cell, i, j = self.skeleton.slots

@@ -25,3 +25,12 @@ def value_table(degree: int, family: Family) -> Floats:
     elif family == "mixed":
         table[-2:] = 0
     return frozen(table)
+
+
+@cache
+def bubbles_from_moments(size: int) -> Floats:
+    """Return, by their number, the matrices from the first Legendre coefficients to the bubbles that have them."""
+    tables = np.zeros((size - 1, size - 2, size - 2))
+    for count in range(1, size - 1):
+        tables[count, :count, :count] = np.linalg.inv(value_table(count + 1, "mixed")[:count, 2:])
+    return tables

@@ -44,7 +44,7 @@ def volume_series(data: Data) -> Floats:
     return series
 
 
-def balanced(data: Data, volume: Floats) -> Data:
+def balanced(data: Data) -> Data:
     """Remove what quadrature leaves of the net inflow. Refuse data that really do not balance."""
     source, boundary = data.source, data.boundary
     inside, through = source.series[:, 0, 0, 0].sum(), boundary.series[:, 0, 0].sum()
@@ -55,13 +55,20 @@ def balanced(data: Data, volume: Floats) -> Data:
             f"the data do not balance: the source adds up to {inside:.6g} and the Neumann inflow to {through:.6g}, "
             f"so there is no steady solution; make their sum zero, or {_REMEDY}"
         )
-    series = source.series - (inside + through) / volume[:, 0, 0, 0].sum() * volume
-    return replace(data, source=replace(source, series=series))
+    return levelled(data)
 
 
-def without_mean(field: Field, volume: Floats) -> Field:
+def levelled(data: Data) -> Data:
+    """Spread the net inflow evenly over the domain, and take it from the source."""
+    net, volume = data.source.series[:, 0, 0, 0].sum() + data.boundary.series[:, 0, 0].sum(), volume_series(data)
+    return replace(
+        data, source=replace(data.source, series=data.source.series - net / volume[:, 0, 0, 0].sum() * volume)
+    )
+
+
+def without_mean(data: Data, field: Field) -> Field:
     """Return the field less its mean value."""
-    values = field.series[:, :, 0]
+    values, volume = field.series[:, :, 0], volume_series(data)
     coefficients = field.coefficients.copy()
     coefficients[:, :, :2, :2] -= (values * volume[:, :, : field.size, : field.size]).sum() / volume[:, 0, 0, 0].sum()
     return replace(field, coefficients=coefficients)

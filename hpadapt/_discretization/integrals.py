@@ -19,15 +19,15 @@ _BATCH = 8192  # cells; bounds the memory of the series
 def integrate(
     field: Field,
     integrand: Integrand,
-    where: Ints,
+    start: Boxes,
     *,
     sides: bool = False,
-    accuracy: float = 1e-11,
-    survey: bool = True,
+    survey: bool = False,
+    allowance: Callable[[Floats], Floats] = lambda gross: 1e-11 * gross,
 ) -> Floats:
-    """Return the integral of each of the integrand's arrays over the cells `where`, or the sides 4*cell + side.
+    """Return the integral of each of the integrand's arrays over boxes of cells, or of the sides 4*cell + side.
 
-    `accuracy` is relative to the integral of the absolute value. A `survey` looks for narrow features.
+    A `survey` looks for narrow features. `allowance` gives a box's error from the integral of the absolute value.
     """
     layout, modes = field.layout, max(12, 2 * field.size + 2)
     gross = np.zeros(1)
@@ -44,11 +44,11 @@ def integrate(
     def allowed(boxes: Boxes, series: Floats) -> Floats:
         nonlocal gross
         gross = np.maximum(gross, boxes.area @ np.linalg.norm(series, axis=(2, 3)))
-        return accuracy * gross / boxes.area[:, None]
+        return allowance(gross) / boxes.area[:, None]
 
     sampling = Sampling(sample, *(side_sampling_frame if sides else cell_sampling_frame)(layout, modes), allowed)
     total = np.zeros(1)
-    for start in range(0, len(where), _BATCH):
-        boxes, series = sampling.resolve(Boxes.whole(where[start : start + _BATCH]), survey, 4_000_000 // modes**2)
+    for first in range(0, len(start), _BATCH):
+        boxes, series = sampling.resolve(start[first : first + _BATCH], survey, 4_000_000 // modes**2)
         total = total + boxes.area @ series[:, :, 0, 0]
     return total

@@ -14,7 +14,7 @@ from hpadapt._problems.calculus import derivative
 from hpadapt._problems.checks import listed, shown, suggestion
 from hpadapt._problems.expression import Expression
 from hpadapt._problems.selector import Selector
-from hpadapt._problems.terms import COMPARISONS, Term, apply, ordered, rebuilt, variable
+from hpadapt._problems.terms import COMPARISONS, ZERO, Term, apply, ordered, rebuilt, variable
 
 # Samples are a little closer than the narrowest window that must be found, a thousandth of the domain.
 SAMPLES_ACROSS = 1100
@@ -65,11 +65,12 @@ class Matcher:
         rule = partial(_with_slack, scale=self.scale)
         return [replace(test, term=rebuilt(test.term, rule)) for test in self.selector.conditions]
 
-    def __call__(self, x: Floats, y: Floats, slack: float) -> Bools:
+    def __call__(self, x: Floats, y: Floats, slack: float, z: Floats | None = None) -> Bools:
         """Return which points match, or would if they moved by `slack`. The result broadcasts against x and y."""
-        found = [test(x=x, y=y, slack=slack) != 0 for test in (self._lenient if slack else self.selector.conditions)]
+        at = {"x": x, "y": y} if z is None else {"x": x, "y": y, "z": z}
+        found = [test(**at, slack=slack) != 0 for test in (self._lenient if slack else self.selector.conditions)]
         for test in self.selector.predicates:
-            found.append(test(x=self._tidied(x), y=self._tidied(y)) != 0)
+            found.append(test(**{axis: self._tidied(values) for axis, values in at.items()}) != 0)
         if self.selector.geometry is not None:
             found.append(_near(self.selector.geometry, x, y, slack))
         result = np.asarray(True)
@@ -88,7 +89,7 @@ def _with_slack(term: Term, scale: Scale) -> Term:
     if term.op not in COMPARISONS:
         return term
     gap = term.args[0] - term.args[1]
-    steepness = apply("abs", derivative(gap, "x")) + apply("abs", derivative(gap, "y"))
+    steepness = sum((apply("abs", derivative(gap, axis)) for axis in "xyz"), ZERO)
     margin = apply("where", apply("<", steepness, np.inf), steepness, 0) * variable("slack")
     if term.op in ("==", "!="):
         return apply("<=" if term.op == "==" else ">", apply("abs", gap), margin)

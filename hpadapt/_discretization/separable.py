@@ -53,6 +53,10 @@ class SeparableCells:
         diagonal = self._across_y * y + b * x
         self._inverse = np.divide(1, diagonal, out=np.zeros_like(diagonal), where=(x > 0) & (y > 0))
 
+    def definite(self) -> bool:
+        """Return whether the interior blocks are positive definite."""
+        return bool((self._inverse >= 0).all())
+
     def reduce(self, load: Floats) -> Floats:
         """Return the load, shape (item, 1, size, size), with its interior part moved to the skeleton."""
         x, y = self._x, self._y

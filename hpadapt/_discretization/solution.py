@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from hpadapt._arrays import Floats, Ints, chunks
+from hpadapt._discretization.boxes import Boxes
 from hpadapt._discretization.data import Data
 from hpadapt._discretization.field import Field
 from hpadapt._discretization.fluxes import outflows
@@ -47,19 +48,20 @@ class Solution:
 
     def integral(self, integrand: Any = "u", *, region: str | None = None, boundary: str | None = None) -> float:
         """Integrate a formula or function of x, y, u, u_x and u_y over the domain, a region or a boundary."""
-        expression = as_expression(integrand, "the integrand", self._define)
+        return self._integral(as_expression(integrand, "the integrand", self._define), region, boundary)
+
+    def _integral(self, expression: Expression, region: str | None, boundary: str | None) -> float:
         if region is not None and boundary is not None:
             raise InputError("an integral is over a region or over a boundary; leave one of them out")
         where = self._cells(region) if boundary is None else self._sides(boundary)
         survey = bool(expression.variables & {"x", "y"})
-        total = integrate(
-            self._field,
-            lambda points: [self._evaluate(expression, points)],
-            where,
-            sides=boundary is not None,
-            survey=survey,
+
+        def integrand(points: Points) -> Sequence[Floats]:
+            return [self._evaluate(expression, points)]
+
+        return float(
+            integrate(self._field, integrand, Boxes.whole(where), sides=boundary is not None, survey=survey)[0]
         )
-        return float(total[0])
 
     def flux(self, boundary: str = "all") -> Any:
         """Return the outflow through a named boundary. It comes from the weak form, so it balances the source."""
@@ -117,7 +119,7 @@ class Solution:
             return float(self.flux(quantity.boundary))
         if isinstance(quantity, PointValue):
             return float(self._evaluate(quantity.expression, point_of(quantity, self._layout)).item())
-        return self.integral(quantity.expression, region=quantity.region, boundary=quantity.boundary)
+        return self._integral(quantity.expression, quantity.region, quantity.boundary)
 
     def _true_error(self, exact: Expression) -> float:
         """Return the distance from `exact` in the energy norm, relative to this solution's norm unless that is zero."""
@@ -139,11 +141,16 @@ class Solution:
         def on_robin(points: Points) -> Sequence[Floats]:
             return [np.maximum(equation.robin(points)[0], 0) * gaps(points, 1)[0] ** 2]
 
-        squared = integrate(self._field, inside, self._cells(None), accuracy=1e-5)
-        squared += integrate(
-            self._field, on_robin, np.flatnonzero(self._data.boundary.has_robin), sides=True, accuracy=1e-5
-        )
-        return float(np.sqrt(abs(squared[0]) / (energy(self._data, self._field).sum() or 1)))
+        def allowance(gross: Floats) -> Floats:  # the second term is the round-off in the differences
+            return 1e-5 * gross + 1e-13 * np.sqrt(gross * norm) + 1e-26 * norm
+
+        data, norm = self._data, energy(self._data, self._field).sum()
+        boxes = data.source.boxes  # they know the solution's narrow features
+        boxes = Boxes.joined(boxes, Boxes.whole(np.setdiff1d(self._cells(None), boxes.owner)))
+        squared = integrate(self._field, inside, boxes, allowance=allowance)
+        boxes = data.boundary.boxes[data.boundary.has_robin[data.boundary.boxes.owner]]
+        squared += integrate(self._field, on_robin, boxes, sides=True, allowance=allowance)
+        return float(np.sqrt(abs(squared[0]) / (norm or 1)))
 
 
 def point_of(quantity: PointValue, layout: Layout) -> Points:

@@ -16,8 +16,9 @@ class Source:
     """The source times the volume element, in cell coordinates.
 
     series : shape (cell, component, mode, mode)
-    remainder : shape (cell,)
-        The squared L2 norm of the rest.
+    oscillation : shape (cell, 3)
+        The squared L2 norm of the rest, in three parts: what varies along xi, along eta, and in any way. The first two carry the weight
+        `4*t*(1 - t)` of their direction, which is all that Poincare's inequality for high modes needs.
     unseen : shape (cell, direction)
         An estimate of the squared energy of the response to the rest, by the direction in which that varies.
     size
@@ -25,7 +26,7 @@ class Source:
     """
 
     series: Floats
-    remainder: Floats
+    oscillation: Floats
     unseen: Floats
     boxes: Boxes
     size: float
@@ -35,10 +36,10 @@ class Source:
         """Sample the cells that `start` tiles. All other cells are left at zero."""
         equation, layout, modes = form.equation, form.layout, form.modes
         series = np.zeros((len(layout), equation.components, modes, modes))
-        remainder, unseen = np.zeros(len(layout)), np.zeros((len(layout), 2))
+        oscillation, unseen = np.zeros((len(layout), 3)), np.zeros((len(layout), 2))
         start = start[equation.has_source[layout.origin[start.owner]]]
         if not len(start):
-            return cls(series, remainder, unseen, start, size)
+            return cls(series, oscillation, unseen, start, size)
         frame, k = cell_sampling_frame(layout, modes), np.arange(1, modes + 1)
         softness = 0.5 / np.add.outer(k * (k + 1), k * (k + 1))[:, : frame[0][1]]
 
@@ -60,28 +61,36 @@ class Source:
         local[abs(local) < 4 * EPS * abs(local[:, :, :4, :4]).max(axis=(2, 3), keepdims=True)] = 0
         if local.shape[3] < modes:
             local = np.pad(local, [(0, 0)] * 3 + [(0, modes - local.shape[3])])
-        _project(boxes, local, form.scales, series, remainder, unseen)
-        return cls(series, remainder, unseen, boxes, size)
+        _project(boxes, local, form.scales, series, oscillation, unseen)
+        return cls(series, oscillation, unseen, boxes, size)
+
+    @property
+    def remainder(self) -> Floats:
+        """The sum of `oscillation` per cell."""
+        return self.oscillation.sum(axis=1)
 
     def completed(self, old: "Source", kept: Bools) -> "Source":
         """Fill in the cells `kept`, a mask over those of `old`, which have the same indices here."""
-        arrays = (grown(getattr(self, name), getattr(old, name), kept) for name in ("series", "remainder", "unseen"))
-        series, remainder, unseen = arrays
-        return Source(series, remainder, unseen, Boxes.joined(old.boxes[kept[old.boxes.owner]], self.boxes), self.size)
+        arrays = (grown(getattr(self, name), getattr(old, name), kept) for name in ("series", "oscillation", "unseen"))
+        series, oscillation, unseen = arrays
+        return Source(
+            series, oscillation, unseen, Boxes.joined(old.boxes[kept[old.boxes.owner]], self.boxes), self.size
+        )
 
 
-def _project(boxes: Boxes, local: Floats, scales: Scales, series: Floats, remainder: Floats, unseen: Floats) -> None:
+def _project(boxes: Boxes, local: Floats, scales: Scales, series: Floats, oscillation: Floats, unseen: Floats) -> None:
     """Fill in the last three arrays from the series `local` on each box."""
     count, modes = len(series), series.shape[2]
     whole, pieces = boxes.area == 1, np.flatnonzero(boxes.area < 1)
     series[boxes.owner[whole]] = local[whole]
     # The last two modes stand in for all that sampling could not see.
     tops = np.stack([np.einsum("bqij,bqij->b", top, top) for top in (local[:, :, -2:], local[..., -2:])], axis=1)
-    rest = sum_by(boxes.owner, 4 * tops * boxes.area[:, None], count)
+    nearest = np.clip(0.5, boxes.low, boxes.low + boxes.width)
+    rest = sum_by(boxes.owner, 4 * tops * boxes.area[:, None] * 4 * nearest * (1 - nearest), count)
     wave = np.array([[4.0 * modes * (modes + 1)]])
     softest = [scales.compliance(wave * (d == 0), wave * (d == 1), modes).max(axis=(1, 2, 3)) for d in (0, 1)]
+    oscillation[:, :2] += rest
     if not len(pieces):
-        remainder += rest.sum(axis=1)
         unseen += rest * np.transpose(softest)
         return
     batches = [pieces[part] for part in chunks(len(pieces), local[0].size)]
@@ -90,15 +99,19 @@ def _project(boxes: Boxes, local: Floats, scales: Scales, series: Floats, remain
         owners, rows = np.unique(boxes.owner[batch], return_inverse=True)
         moments = tensor(x.swapaxes(2, 3), local[batch], y.swapaxes(2, 3)) * boxes.area[batch, None, None, None]
         series[owners] += sum_by(rows, moments, len(owners))
-    fine = np.zeros((count, 2))
+    fine, gaps = np.zeros((count, 2)), np.zeros(count)
+    uncut = sum_by(boxes.owner, boxes.width < 1, count) == 0
+    slot = np.where(uncut[:, 1], 0, np.where(uncut[:, 0], 1, 2))
     for batch, (x, y) in zip(batches, maps, strict=True):
         some = boxes[batch]
         gap = local[batch] - tensor(x, series[some.owner], y)
-        remainder += np.bincount(some.owner, np.einsum("bqij,bqij->b", gap, gap) * some.area, count)
+        squares, t = np.einsum("bqij,bqij->b", gap, gap) * some.area, np.clip(0.5, some.low, some.low + some.width)
+        gaps += np.bincount(some.owner, squares, count)
+        weights = np.where(slot[some.owner] < 2, (4 * t * (1 - t)).min(axis=1), 1)
+        np.add.at(oscillation, (some.owner, slot[some.owner]), squares * weights)
         fine += sum_by(some.owner, _fine_scale_energy(some, local[batch], scales), count)
     share = (fine + 1e-300) / (fine + 1e-300).sum(axis=1, keepdims=True)
-    coarse = (rest + remainder[:, None] * share) * np.transpose(softest)
-    remainder += rest.sum(axis=1)
+    coarse = (rest + gaps[:, None] * share) * np.transpose(softest)
     # The first measure is far too large for a narrow or singular feature, the second for the smooth data beside it.
     unseen += np.where(fine.any(axis=1, keepdims=True), np.minimum(coarse, fine), coarse)
 

@@ -159,7 +159,7 @@ class Space:
         follow = np.flatnonzero(dependent[same] & (same != np.arange(count)))
         kept = np.concatenate([own, follow])
         matrix = sparse([(rows, same[columns], values), (kept, same[kept], np.ones(len(kept)))], (count, count))
-        matrix = _resolve_chains(matrix, dependent)
+        matrix = resolve_chains(matrix, dependent)
         number = (np.cumsum(~dependent) - 1).astype(np.int32)
         shape = count, int(number[-1]) + 1
         self.extension = csr_array((matrix.data, number[matrix.indices], matrix.indptr), shape=shape)
@@ -199,7 +199,7 @@ class Space:
         return [*entries, (rows[item, row + 2], columns[item, column], weights[item, row, column])]
 
 
-def _resolve_chains(matrix: csr_array, dependent: Bools) -> csr_array:
+def resolve_chains(matrix: csr_array, dependent: Bools) -> csr_array:
     """Square the matrix until it reads independent slots only.
 
     Vertices on partly overlapping sides can depend on each other in a cycle. Their weights are convex, so the powers

@@ -7,7 +7,7 @@ from scipy.sparse import csr_array, eye_array, kron
 
 from hpadapt._arrays import Bools, Floats, Ints
 from hpadapt._discretization.data import Data
-from hpadapt._discretization.direct import factorize
+from hpadapt._discretization.direct import definite, factorize
 from hpadapt._discretization.elements import Elements
 from hpadapt._discretization.families import Family, value_table
 from hpadapt._discretization.space import Space, add_on_sides, sparse
@@ -34,6 +34,10 @@ class CondensedSystem:
         spread = self._extension[:, self.free]
         self._gather = spread.T.tocsr()
         self._solve = factorize(self._gather @ (self._local @ spread), elements.form.symmetric)
+
+    def definite(self) -> bool:
+        """Return whether a symmetric system is positive definite. This costs another factorisation."""
+        return self.elements.definite() and definite(self._gather @ (self._local @ self._gather.T))
 
     def solve(self, load: Floats, values: Floats | None = None) -> Floats:
         """Return the coefficients for a load of shape (cell, component, size, size) and the fixed unknowns' values."""
@@ -76,7 +80,8 @@ class Galerkin:
         held: Ints | None = None,
     ) -> None:
         self.data, self.space, self.held = data, space, held
-        self.elements = Elements(data.form, space.skeleton, family, previous)
+        self._family: Family = family
+        self._previous = previous
         self._sides = np.flatnonzero(data.boundary.fixed.any(axis=1))
         slots, exists = space.skeleton.trace_slots(self._sides)
         self._entries = np.nonzero(exists[:, None] & data.boundary.fixed[self._sides, :, None])
@@ -93,12 +98,17 @@ class Galerkin:
         fixed = (self._shares > 0).reshape(-1, parts)
         if held is not None:
             fixed[space.unknown_of[space.skeleton.corner_slots[held[:, 0]]], held[:, 1]] = True
-        self._fixed = fixed
+        self.fixed = fixed
         self.unknowns = int((~fixed).sum() + parts * (space.degrees - 1).prod(axis=1).sum())
 
     @cached_property
+    def elements(self) -> Elements:
+        previous, self._previous = self._previous, None  # so that steps do not keep each other alive
+        return Elements(self.data.form, self.space.skeleton, self._family, previous)
+
+    @cached_property
     def system(self) -> CondensedSystem:
-        return CondensedSystem(self.elements, self.space.extension, self._fixed, self.data.boundary.robin)
+        return CondensedSystem(self.elements, self.space.extension, self.fixed, self.data.boundary.robin)
 
     def load(self, data: Data) -> Floats:
         """Return the source and the fluxes of `data` against the basis, shape (cell, component, size, size)."""

@@ -43,8 +43,8 @@ def bound_applies(data: Data) -> bool:
     return square_integrable(data)
 
 
-def squared_bounds(data: Data, mortars: Mortars, field: Field, residual: Residual, floating: bool) -> Floats:
-    """Return each cell's part of the squared bound on the absolute error."""
+def residual_bounds(data: Data, field: Field, residual: Residual, floating: bool) -> Floats:
+    """Return per cell a bound on the residual's dual norm; their squares add up."""
     form, modes = data.form, data.form.modes
     degrees = np.minimum(field.degrees + 3, modes - 1)
     degrees[:, data.layout.roots.dimension :] = 2
@@ -57,28 +57,30 @@ def squared_bounds(data: Data, mortars: Mortars, field: Field, residual: Residua
         flux[:, :, : part.shape[2], : part.shape[2]] += part
     flux *= raviart_thomas(degrees, modes)
 
-    lowest, highest = _extremes(form)
+    lowest = _extremes(form)[0]
     divergence = volume + derivative(modes) @ flux[:, 0] + flux[:, 1] @ derivative(modes).T
     natural, (robin, masses) = residual.natural.copy(), data.boundary.robin
     natural[robin] -= trace[robin] @ masses[:, : shift.size]
     outflux = Residual(residual.volume, flux[:, None], natural).outflux()
-    flux -= _antiderivative(divergence, lowest[:, :2])
-
-    main = _flux_distance(form, field, shift, flux)
+    mending, absorbed = _antiderivative(divergence, lowest)
+    main = _flux_distance(form, field, shift, flux - mending, absorbed)
     np.add.at(main, robin // 4, (trace[robin] @ masses[:, : shift.size, : shift.size] * trace[robin]).sum(axis=(1, 2)))
     # The rest of the source is orthogonal to all modes, which sharpens Poincare's constant to 1/(2*modes).
-    softest = lowest[:, : data.layout.roots.dimension].min(axis=1)
-    remainder = np.sqrt(data.source.remainder) + np.linalg.norm(divergence[:, [0, -1, -1], [-1, 0, -1]], axis=1)
-    oscillation = remainder / np.sqrt(np.maximum(4 * modes * (modes - 1) * softest, lowest[:, 2]))
+    softest = np.c_[lowest[:, :2], lowest[:, : data.layout.roots.dimension].min(axis=1)]
+    rest = np.sqrt(data.source.oscillation) + abs(divergence[:, [-1, 0, -1], [0, -1, -1]])
+    oscillation = (rest / np.sqrt(4 * modes * (modes - 1) * softest)).sum(axis=1)
     oscillation += abs(divergence[:, 0, 0]) / np.sqrt(np.sqrt(lowest[:, :2]).prod(axis=1))  # the solver's round-off
     leaks = _leaks(data, dual_mortars, outflux, natural, lowest)
+    return np.sqrt(np.maximum(main, 0)) + oscillation + leaks
 
-    sides, series, rest = trace_mismatch(data, mortars, field)
+
+def jump_bounds(data: Data, mortars: Mortars, field: Field) -> Floats:
+    """Return per cell a bound on the distance of a pinned field from the continuous ones with its Dirichlet data."""
+    highest, (sides, series, rest) = _extremes(data.form)[1], trace_mismatch(data, mortars, field)
     cells, normal = sides // 4, NORMAL[sides % 4]
-    jumps = _lifted(
-        sides, series, rest, highest[cells, normal], highest[cells, 1 - normal], highest[cells, 2], len(main)
+    return _lifted(
+        sides, series, rest, highest[cells, normal], highest[cells, 1 - normal], highest[cells, 2], len(highest)
     )
-    return (np.sqrt(np.maximum(main, 0)) + oscillation + leaks) ** 2 + jumps**2
 
 
 def _truncated(shift: Field) -> tuple[Field, Floats]:
@@ -91,23 +93,25 @@ def _truncated(shift: Field) -> tuple[Field, Floats]:
     return result, traces * seen[:, [1, 1, 0, 0]].reshape(traces.shape)
 
 
-def _antiderivative(defect: Floats, diffusion: Floats) -> Floats:
-    """Return a flux with no normal component on the sides whose divergence is the defect, but for its mean and last mode.
+def _antiderivative(defect: Floats, lowest: Floats) -> tuple[Floats, Floats]:
+    """Share each mode of the defect among the two directions and the reaction, in the proportion that costs least.
 
-    Each mode is integrated in both directions, in the proportion that costs least.
+    Return a flux with no normal component on the sides whose divergence is the directions' part, and the reaction's
+    part. The mean and the last mode of a direction have no such flux.
     """
     modes = defect.shape[1]
     k = np.arange(modes)
-    ease = k * (k + 1.0) * (k < modes - 1)
-    x, y = diffusion[:, 0, None, None] * ease[:, None], diffusion[:, 1, None, None] * ease
-    scaled = defect / (x + y + (x + y == 0))
+    ease = 8 * k * (k + 1.0) * (k < modes - 1)
+    x, y, reaction = lowest[:, 0, None, None] * ease[:, None], lowest[:, 1, None, None] * ease, lowest[:, 2, None, None]
+    total = x + y + reaction
+    scaled = defect / (total + (total == 0))
     integral = np.zeros((modes, modes))
     integral[:, 1:-1] = values_of_basis(modes)[:, 2:]
-    return np.stack([integral @ (scaled * x), scaled * y @ integral.T], axis=1)
+    return np.stack([integral @ (scaled * x), scaled * y @ integral.T], axis=1), scaled * reaction
 
 
-def _flux_distance(form: Coefficients, field: Field, shift: Field, flux: Floats) -> Floats:
-    """Return the squared norms of `flux - A grad(field)` and of the reaction's part of the correction, per cell."""
+def _flux_distance(form: Coefficients, field: Field, shift: Field, flux: Floats, absorbed: Floats) -> Floats:
+    """Return the squared norms of `flux - A grad(field)` and of what the reaction takes up, per cell."""
 
     def density(terms: Terms, q_x: Floats, q_y: Floats, u_x: Floats, u_y: Floats) -> Floats:
         xx, yy, xy = terms[_XX], terms[_YY], terms.get(_XY, np.zeros(1))
@@ -118,12 +122,17 @@ def _flux_distance(form: Coefficients, field: Field, shift: Field, flux: Floats)
     slopes[:, :, : field.size, : field.size] = field.series[:, 0, 1:]
     means = {key: values[:, None, None] for key, values in form.means.items()}
     total = density(means, *flux.swapaxes(0, 1), *slopes.swapaxes(0, 1)).sum(axis=(1, 2))
-    total = (total + form.mean(_MASS) * (pressure**2).sum(axis=(1, 2, 3))) * form.uniform
+    if _MASS in means:
+        taken = absorbed.copy()
+        taken[:, : shift.size, : shift.size] += means[_MASS] * pressure[:, 0]
+        total += (taken**2).sum(axis=(1, 2)) / (form.means[_MASS] + 1e-300)
+    total *= form.uniform
     for rule in form.rules():
         terms = rule.points.pull_back(form.equation.terms(rule.points))
         values = density(terms, *rule.values(flux).swapaxes(0, 1), *rule.values(field.series[:, 0, 1:]).swapaxes(0, 1))
         if _MASS in terms:
-            values += terms[_MASS] * rule.values(pressure)[:, 0] ** 2
+            taken = terms[_MASS] * rule.values(pressure)[:, 0] + rule.values(absorbed[:, None])[:, 0]
+            values += taken**2 / (terms[_MASS] + 1e-300)
         rule.accumulate(total, rule.integrals(values))
     return total
 

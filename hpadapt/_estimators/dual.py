@@ -1,14 +1,12 @@
 """A flux with continuous normal component that balances the source, from one hybridised Raviart-Thomas solve."""
 
-from functools import cache
-
 import numpy as np
 from scipy.sparse import csr_array
 
-from hpadapt._arrays import Bools, Floats, Ints
+from hpadapt._arrays import Bools, Ints
 from hpadapt._discretization.data import Data
 from hpadapt._discretization.elements import Elements
-from hpadapt._discretization.families import value_table
+from hpadapt._discretization.families import bubbles_from_moments
 from hpadapt._discretization.field import Field
 from hpadapt._discretization.residual import Residual
 from hpadapt._discretization.space import Mortars, Skeleton, sparse
@@ -51,7 +49,7 @@ def _multipliers(skeleton: Skeleton, mortars: Mortars, dirichlet: Bools) -> tupl
     owns = np.ones(len(counts), dtype=bool)
     owns[master] = False
     first, owners = np.cumsum(counts * owns) - counts * owns, np.flatnonzero(owns)
-    to_bubbles, k = _from_moments(skeleton.size), np.arange(width)
+    to_bubbles, k = bubbles_from_moments(skeleton.size), np.arange(width)
     projection = mortars.transfer(np.arange(len(slave)), width).swapaxes(1, 2) * abs(mortars.lengths[:, 1, None, None])
     entries = []
     for readers, sources, blocks in (
@@ -63,12 +61,3 @@ def _multipliers(skeleton: Skeleton, mortars: Mortars, dirichlet: Bools) -> tupl
         entries.append((slots[item, row + 2], first[sources[item]] + column, blocks[item, row, column]))
     fixed = np.repeat(dirichlet, counts * owns)
     return sparse(entries, (int(skeleton.counts.sum()), len(fixed))), fixed
-
-
-@cache
-def _from_moments(size: int) -> Floats:
-    """Return, by their number, the matrices from the first Legendre coefficients to the bubbles that have them."""
-    tables = np.zeros((size - 1, size - 2, size - 2))
-    for count in range(1, size - 1):
-        tables[count, :count, :count] = np.linalg.inv(value_table(count + 1, "mixed")[:count, 2:])
-    return tables

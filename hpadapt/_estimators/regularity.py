@@ -1,14 +1,16 @@
 """Signs that the data rule out a finite-energy solution, or the guaranteed bound."""
 
+from itertools import islice
+
 import numpy as np
 
 from hpadapt._arrays import Floats
-from hpadapt._discretization.boxes import SMALLEST_BOX, Boxes
+from hpadapt._discretization.boxes import SMALLEST_BOX
 from hpadapt._discretization.data import Data
 from hpadapt._discretization.field import Field
 from hpadapt._discretization.points import Points, on_sides
+from hpadapt._discretization.zoom import FACTOR, GRID, zoom
 from hpadapt._estimators.mismatch import dirichlet_jumps
-from hpadapt._polynomials import gauss
 
 
 def discontinuity(data: Data, field: Field) -> tuple[float, float, float] | None:
@@ -32,6 +34,17 @@ def discontinuity(data: Data, field: Field) -> tuple[float, float, float] | None
     return x, y, heights.max()
 
 
+def unresolved(data: Data) -> Floats:
+    """Return per cell the squared energy of the data that its series cannot follow; infinite for rough coefficients."""
+    boundary, count = data.boundary, len(data.layout)
+    conductivity = np.repeat(np.sqrt(data.form.scales.diffusion).prod(axis=2), 4, axis=0)
+    half_norms = (boundary.series[..., -3:] ** 2).sum(axis=2) / data.form.modes + boundary.remainder[..., 0]
+    sides = (half_norms * np.where(boundary.fixed, conductivity, 1 / conductivity)).reshape(count, -1).sum(axis=1)
+    return np.where(
+        np.bincount(data.form.boxes.owner, minlength=count) > 1, np.inf, sides + data.source.unseen.sum(axis=1)
+    )
+
+
 def square_integrable(data: Data) -> bool:
     """Return whether the source is in L2, judged by how fast it grows towards its worst points.
 
@@ -44,28 +57,19 @@ def square_integrable(data: Data) -> bool:
     sizes = layout.sizes[boxes.owner] * boxes.width
     strength = source.remainder[boxes.owner] / layout.sizes[boxes.owner].prod(axis=1)
     worst = np.r_[np.argsort(sizes.min(axis=1))[:6], np.lexsort((boxes.area, -strength))[:6]]
-    boxes, typical = boxes[np.unique(worst)], []
+    boxes = boxes[np.unique(worst)]
     root_grain = (layout.grain * layout.width)[boxes.owner].max(axis=1)
     if (root_grain / layout.width[boxes.owner].min(axis=1) > 1e-7).all():
         return False  # the cells have reached round-off, and the source is still not resolved
-    centre, reach = boxes.low + boxes.width / 2, np.maximum(boxes.width, 2.0**-8)
-    for _ in range(8):
-        low = np.clip(centre - reach, 0, 1)
-        window = Boxes(boxes.owner, low, np.clip(centre + reach, 0, 1) - low)
-        xi, eta = window.grid(gauss(16)[0], gauss(18)[0])
-        values = _magnitudes(data, Points(layout, boxes.owner, xi, eta, lenient=True))
-        i, j = np.unravel_index(values.argmax(axis=1), (16, 18))
-        # Next to a line the largest values are anywhere along it, so the window keeps closing in on it.
-        centre, reach = np.stack([xi[np.arange(len(i)), i], eta[np.arange(len(j)), j]], axis=1), reach / 4
-        typical.append(np.log(np.quantile(values, 0.8, axis=1) + 1e-300))
-    power = (typical[-1] + typical[-2] - typical[1] - typical[2]) / (10 * np.log(4))
-    growing = typical[-1] - typical[-4] > 0.5 * power * 3 * np.log(4)
-    top_i, top_j = np.unravel_index(np.argsort(-values, axis=1)[:, :24], (16, 18))
-    on_line = (np.ptp(top_i, axis=1) > 10) | (np.ptp(top_j, axis=1) > 11)
+
+    def magnitude(points: Points) -> Floats:
+        return abs(points.stacked(data.form.equation.source(points))).sum(axis=1)
+
+    windows = zoom(layout, boxes.owner, boxes.low + boxes.width / 2, np.maximum(boxes.width, 2.0**-8), magnitude)
+    levels = [values.reshape(len(boxes), -1) for values, _ in islice(windows, 8)]
+    typical = np.log(np.quantile(levels, 0.8, axis=2) + 1e-300) / np.log(FACTOR)
+    power = (typical[-1] + typical[-2] - typical[1] - typical[2]) / 10
+    growing = typical[-1] - typical[-4] > 1.5 * power
+    i, j = np.unravel_index(np.argsort(-levels[-1], axis=1)[:, :24], GRID)
+    on_line = (np.ptp(i, axis=1) > 10) | (np.ptp(j, axis=1) > 11)
     return not (growing & (power > np.where(on_line, 0.45, 0.93))).any()
-
-
-def _magnitudes(data: Data, points: Points) -> Floats:
-    with np.errstate(all="ignore"):
-        values = abs(points.stacked(data.form.equation.source(points))).sum(axis=1)
-    return np.nan_to_num(values, posinf=0).reshape(len(values), -1)

@@ -30,14 +30,21 @@ class Spectrum:
         Band m belongs to degree m; band 0 is empty, and the last one also holds all that lies beyond it.
     lean : shape (cell, direction)
         From -1 to 1: towards which end of the cell the high bands add up.
+    driven : shape (cell, direction)
+        Where a smooth source makes the error, so that the bands foretell it at higher degrees too.
     carried : shape (cell,)
         Where advection dominates. Errors then travel, so a cell's residual foretells little.
+    scale, coefficients
+        The factor from `errors` to another estimator's own indicators, and that estimator's coefficients.
     """
 
     degrees: Ints
     bands: Floats
     lean: Floats
+    driven: Bools
     carried: Bools
+    scale: float = 1.0
+    coefficients: Floats | None = None
 
     @cached_property
     def tails(self) -> Floats:
@@ -55,15 +62,6 @@ class Spectrum:
         """Return what would be left of `by_direction` with `extra` more degrees."""
         band = np.minimum(self.degrees + extra, self.bands.shape[2] - 2)
         return np.take_along_axis(self.tails, band[..., None], axis=2)[..., 0]
-
-    @cached_property
-    def driven(self) -> Bools:
-        """Where smooth data make the error, so that the bands foretell it at higher degrees; shape (cell, direction).
-
-        Without data the residual has no bands beyond N + 2, and with singular data they never die out.
-        """
-        smooth = (self.beyond(2) > 3e-4 * self.by_direction) & (self.tails[..., -4] < 0.02 * self.beyond(2))
-        return smooth & ~self.carried[:, None]
 
     @cached_property
     def errors(self) -> Floats:
@@ -97,10 +95,21 @@ def spectrum(data: Data, mortars: Mortars, field: Field, residual: Residual) -> 
     bands[:, :, -1] += data.source.unseen
     _add_side_errors(bands, data, mortars, field)
     bands[:, data.layout.roots.dimension :] = 0
-    scales = data.form.scales
-    return Spectrum(
-        field.degrees, bands, lean, (scales.drift > field.degrees[:, None] * scales.diffusion).any(axis=(1, 2))
+    scales, degrees = data.form.scales, field.degrees
+    carried = (scales.drift > degrees[:, None] * scales.diffusion).any(axis=(1, 2))
+    return Spectrum(degrees, bands, lean, _driven(data, degrees, bands) & ~carried[:, None], carried)
+
+
+def _driven(data: Data, degrees: Ints, bands: Floats) -> Bools:
+    """Return where the source's modes beyond the degrees matter, and die out within the series."""
+    series, m = data.source.series, np.arange(bands.shape[2])
+    squares = np.stack(
+        [np.einsum("cqij,cqij->cqi", series, series), np.einsum("cqij,cqij->cqj", series, series)], axis=2
     )
+    energy = (squares / (data.form.scales.diffusion[..., None] * 16 * (m + 2) ** 2)).sum(axis=1)
+    beyond = m > degrees[..., None]
+    own, last = (energy * beyond).sum(axis=2), energy[..., -3:].sum(axis=2) + data.source.unseen
+    return (own > 3e-4 * (bands * beyond).sum(axis=2)) & (last < 0.03 * own)
 
 
 def _own_bands(field: Field, scales: Scales) -> tuple[Floats, Floats]:

@@ -46,8 +46,11 @@ class Layout:
     slits: Bools
 
     @classmethod
-    def of(cls, roots: Roots) -> "Layout":
-        """Return one cell per root, cut further only where a side is part boundary and part interface."""
+    def of(cls, roots: Roots, cuts: Iterable[tuple[int, int, int]] = ()) -> "Layout":
+        """Return one cell per root, cut further only where a side is part boundary and part interface.
+
+        `cuts` are made first. Each is (cell, direction, position), as in `cells.cut`.
+        """
         graph: nx.MultiGraph = nx.MultiGraph()
         graph.add_nodes_from(range(len(roots)))
         contacts, positions = roots.contacts, {0.0: 0, 1.0: ONE}
@@ -55,6 +58,8 @@ class Layout:
         for pair in zip(contacts.roots.tolist(), contacts.sides.tolist(), contacts.spans.tolist(), strict=True):
             join(graph, *(Bank(r, side, positions[a], positions[b]) for r, side, (a, b) in zip(*pair, strict=True)))
         cells = [Cell(r, ((0, ONE), (0, ONE))) for r in range(len(roots))]
+        for index, direction, at in cuts:
+            cut(graph, cells, index, direction, at)
         if len(positions) > 2:
             _cut_at_interface_ends(graph, cells)
         root = np.array([cell.root for cell in cells])
@@ -63,6 +68,20 @@ class Layout:
 
     def __len__(self) -> int:
         return len(self.cells)
+
+    @property
+    def dimension(self) -> int:
+        return self.roots.dimension
+
+    @property
+    def axisymmetric(self) -> bool:
+        return self.roots.axisymmetric
+
+    @property
+    def bounds(self) -> Floats:
+        """About the lowest and the highest of each coordinate, shape (direction, 2)."""
+        ends = np.linspace(0, 1, 5)
+        return np.array([(at.min(), at.max()) for at in self.place(np.arange(len(self)), ends, ends)[: self.dimension]])
 
     @cached_property
     def topology(self) -> Topology:
@@ -86,6 +105,20 @@ class Layout:
             boundaries={name: self.boundary(name) for name in self.boundaries} | dict(boundaries),
             regions={name: self.region(name) for name in self.regions} | dict(regions),
         )
+
+    def ancestors(self, coarser: "Layout") -> Ints | None:
+        """Return the cell of `coarser` from which each cell was cut, or None if one comes from none of them."""
+        boxes, found = {cell[:2]: k for k, cell in enumerate(coarser.cells)}, []
+        for leaf in self.cells:
+            cell, path = leaf, []
+            while cell[:2] not in boxes:
+                if cell.parent is None:
+                    return None
+                path.append(cell[:2])
+                cell = cell.parent
+            found.append(boxes[cell[:2]])
+            boxes |= dict.fromkeys(path, found[-1])
+        return np.array(found)
 
     def _in_root(self, cells: Ints, xi: Floats, eta: Floats) -> tuple[Ints, Ints, Floats, Floats]:
         offset, width = self.offset[cells], self.width[cells]

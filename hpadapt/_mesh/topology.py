@@ -67,6 +67,14 @@ class Topology:
         return _components(first[shared], second[shared], 4 * self.cell_count)
 
     @cached_property
+    def outer_vertices(self) -> Bools:
+        """Which vertices lie on the boundary."""
+        cell, side = np.nonzero(self.on_boundary)
+        return (
+            np.bincount(self.vertices[4 * cell[:, None] + SIDE_CORNERS[side]].ravel(), minlength=len(self.vertices)) > 0
+        )
+
+    @cached_property
     def shores(self) -> Ints:
         """Label each side by the interface that it lies on, and by which of the two shores; shape (4*cell,).
 

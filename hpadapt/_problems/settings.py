@@ -32,7 +32,7 @@ class Settings:
     marking: str | Callable[..., Any] = "doerfler"
     decision: str | Callable[..., Any] = "decay"
     estimator: str = "spectral"
-    alpha: float = 0.5
+    alpha: float | None = None
     quadrature: str = "gauss"
     coupling: str = "pinned"
     method: str = "spectral"
@@ -52,10 +52,10 @@ class Settings:
                 raise InputError(f"{key} must be the name of a strategy or a function, not {shown(strategy)}.")
 
     def _check_aims(self) -> None:
-        assign(self, tol=finite(self.tol, "tol"), alpha=finite(self.alpha, "alpha"))
+        assign(self, tol=finite(self.tol, "tol"))
         if not 0 < self.tol < 1:
             raise InputError(f"tol is a relative tolerance above 0 and below 1, not {self.tol:g}. Try 1e-6.")
-        if not 0 <= self.alpha <= 1:
+        if self.alpha is not None and not 0 <= finite(self.alpha, "alpha") <= 1:
             raise InputError(f"alpha must be from 0 to 1, not {self.alpha:g}.")
         if self.atol is not None:
             assign(self, atol=finite(self.atol, "atol"))

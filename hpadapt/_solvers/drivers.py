@@ -14,7 +14,7 @@ from hpadapt._solvers.spectral import Spectral, starting_degrees
 
 # Each feature, and those that it cannot be combined with.
 _EXCLUDED = {
-    "[obstacle]": ("[elasticity]", "[eigen]", "a goal"),
+    "[obstacle]": ("[elasticity]", "[eigen]", "a goal", "coefficients that depend on u", 'quadrature = "gll"'),
     "[time]": ("[elasticity]", "a goal", "coefficients that depend on u"),
     "[eigen]": ("a goal", "coefficients that depend on u"),
     "[elasticity]": ("coefficients that depend on u", 'estimator = "bernardi"'),

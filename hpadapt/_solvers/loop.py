@@ -27,6 +27,17 @@ class Stop(Exception):
         self.status, self.reason = status, reason
 
 
+def round_off_stop(figure: float) -> Stop:
+    """Return the stop for a relative error that round-off keeps from falling."""
+    if figure < 1e-3:
+        return Stop("stalled", "the error has reached the level of round-off; ask for a larger tolerance")
+    return Stop(
+        "stalled",
+        "round-off swamps the solution; the problem is nearly singular (as at a resonance), or the solution varies too "
+        "little for its size, or the goal is zero and needs an atol",
+    )
+
+
 @dataclass(frozen=True, eq=False)
 class Approximation:
     """A solution with its absolute error indicators, shape (element,).
@@ -45,6 +56,11 @@ class Approximation:
     insight: Insight | None = None
     fault: str | None = None
     extras: dict[str, Any] = field(default_factory=dict)
+
+    @property
+    def scale(self) -> float:
+        """By what factor the indicators are known to overstate the error."""
+        return self.insight.spectrum.scale if self.insight else 1.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -163,7 +179,7 @@ class Loop:
         return absolute or (relative and verdict.error <= self._allowed(current))
 
     def _verify_if_due(self, current: Approximation) -> Verdict | None:
-        indicated = float(np.linalg.norm(current.errors))
+        indicated = float(np.linalg.norm(current.errors)) / current.scale
         self._latest: tuple[Approximation, Verdict | None] = current, None
         self._best = self._best or self._latest
         if current.fault or self._calibration * indicated > 1.1 * max(self._allowed(current), current.noise):
@@ -182,9 +198,12 @@ class Loop:
 
     def _step(self, current: Approximation, verdict: Verdict | None) -> Step:
         norm = max(current.norm, float(np.linalg.norm(current.errors))) or 1.0
-        errors, aim = current.errors, _MARGIN * max(self._allowed(current), current.noise) / self._calibration
+        errors, aim = (
+            current.errors,
+            _MARGIN * max(self._allowed(current), current.noise) * current.scale / self._calibration,
+        )
         if verdict:  # the verification has the last word on where the error is
-            errors = np.maximum(errors, verdict.parts / self._calibration / 2)
+            errors = np.maximum(errors, verdict.parts * current.scale / self._calibration / 2)
             aim = min(aim, _MARGIN * self._allowed(current) * float(np.linalg.norm(errors)) / (verdict.error + 1e-300))
         index, figure = len(self._history), self._error(current, verdict)
         aim = max(aim / norm, 1e-3 * self.settings.tol ** (1 / current.power))
@@ -225,7 +244,7 @@ class Loop:
         recent = [record.error_estimate for record in history[-4:]]
         stuck = len(recent) == 4 and recent[-1] > 0.8 * recent[0] and indicated < 30 * current.noise
         if stuck or (verdict and verdict.error <= 2 * current.noise):
-            raise Stop("stalled", "the error has reached the level of round-off; ask for a larger tolerance")
+            raise round_off_stop(recent[-1])
         if len(history) >= settings.max_steps:
             raise Stop("limit", f"max_steps = {settings.max_steps} is reached")
         if settings.max_seconds is not None and self._seconds() >= settings.max_seconds:

@@ -8,15 +8,18 @@ from typing import Any
 import numpy as np
 
 from hpadapt._arrays import EPS, Floats, Ints
+from hpadapt._discretization.collocation import collocated
 from hpadapt._discretization.data import Data
 from hpadapt._discretization.equation import Equation
 from hpadapt._discretization.field import Field
-from hpadapt._discretization.floating import anchor_corner, balanced, is_floating, volume_series, without_mean
+from hpadapt._discretization.floating import anchor_corner, balanced, is_floating, levelled, volume_series, without_mean
+from hpadapt._discretization.free_space import FreeSpace, pinned
 from hpadapt._discretization.residual import Residual, energy
 from hpadapt._discretization.solution import Solution
 from hpadapt._discretization.space import Space
 from hpadapt._discretization.system import Galerkin
-from hpadapt._estimators.bound import bound_applies, squared_bounds
+from hpadapt._errors import InputError
+from hpadapt._estimators.bound import bound_applies, jump_bounds, residual_bounds
 from hpadapt._estimators.spectrum import Spectrum, spectrum
 from hpadapt._problems.settings import Settings
 from hpadapt._solvers.loop import Verdict
@@ -30,6 +33,8 @@ class State:
         The error that round-off alone causes.
     extras
         What the result reports besides the solution, such as eigenvalues.
+    fault
+        Why the discrete problem is not solved, if it is not.
     """
 
     data: Data
@@ -43,6 +48,7 @@ class State:
     galerkin: Galerkin | None = None
     residual: Residual | None = None
     extras: dict[str, Any] = field(default_factory=dict)
+    fault: str | None = None
 
 
 class Model(ABC):
@@ -89,7 +95,7 @@ class Linear(Model):
 
     def held(self, data: Data) -> tuple[Data, Ints | None]:
         """Return the data to solve with, and the corners to hold where the equation leaves the solution free."""
-        return (balanced(data, volume_series(data)), anchor_corner(data)) if is_floating(data) else (data, None)
+        return (balanced(data), anchor_corner(data)) if is_floating(data) else (data, None)
 
     def compatible(self, data: Data, load: Residual) -> Residual:
         """Return an adjoint load less the part that the free motions of the solution would feel."""
@@ -97,30 +103,37 @@ class Linear(Model):
         net = load.volume[:, 0, 0, 0].sum() + load.natural[:, 0, 0].sum()
         return replace(load, volume=load.volume - net / volume[:, 0, 0, 0].sum() * volume)
 
-    def normalised(self, data: Data, solution: Field) -> Field:
+    def normalised(self, galerkin: Galerkin, solution: Field) -> Field:
         """Choose among the solutions of an equation that leaves it free."""
-        return without_mean(solution, volume_series(data))
+        return without_mean(galerkin.data, solution)
 
     def solve(self, space: Space, previous: State | None, parent: Ints) -> State:
         data, held = self.held(self.sample(space, previous, parent))
-        kept = previous.galerkin.elements if previous and previous.galerkin else None
-        galerkin = Galerkin(data, space, "gauss", kept, held)
-        solution = Field(space.layout, space.degrees, galerkin.solve())
+        kept, lobatto = (
+            previous.galerkin.elements if previous and previous.galerkin else None,
+            self.settings.quadrature == "gll",
+        )
+        galerkin = Galerkin(data, space, "gll" if lobatto else "gauss", kept, held)
+        loads = collocated(data, space.degrees) if lobatto else data
+        solution = Field(
+            space.layout, space.degrees, galerkin.solve(levelled(loads) if lobatto and held is not None else loads)
+        )
         if held is not None:
-            solution = self.normalised(data, solution)
+            solution = self.normalised(galerkin, solution)
+        _check_range(data, solution)
         norm, residual = float(np.sqrt(energy(data, solution).sum())), Residual.of(data, solution)
-        for _ in range(
-            2 if data.form.symmetric and _pollution(data, solution) > 1e-2 * self.settings.tol * norm else 0
-        ):
-            mended = solution.coefficients + galerkin.system.solve(residual.load(solution.size))
-            solution = replace(solution, coefficients=mended)
-            norm, residual = float(np.sqrt(energy(data, solution).sum())), Residual.of(data, solution)
+        if data.form.symmetric and not lobatto and _pollution(data, solution) > 1e-2 * self.settings.tol * norm:
+            for _ in range(2):
+                mended = solution.coefficients + galerkin.system.solve(residual.load(solution.size))
+                solution = replace(solution, coefficients=mended)
+                residual = Residual.of(data, solution)
+            norm = float(np.sqrt(energy(data, solution).sum()))
         return State(
             data,
             space,
             solution,
             Solution(data, space, solution, self.define),
-            spectrum(data, space.mortars, solution, residual),
+            self.estimate(data, space, solution, residual),
             galerkin.unknowns,
             norm,
             round_off(data, solution),
@@ -128,11 +141,29 @@ class Linear(Model):
             residual,
         )
 
+    def estimate(self, data: Data, space: Space, solution: Field, residual: Residual) -> Spectrum:
+        """Return the spectrum by the estimator that the settings name."""
+        found = spectrum(data, space.mortars, solution, residual)
+        if isinstance(space, FreeSpace):  # the gaps at the vertices
+            gaps = distances(solution, pinned(data, solution)[1], data, np.arange(len(space.layout)))
+            found.bands[np.arange(len(gaps))[:, None], [0, 1], space.degrees + 1] += gaps[:, None] ** 2 / 8
+        if self.settings.estimator == "bernardi":
+            from hpadapt._estimators.bernardi import bernardi
+
+            return bernardi(data, space.mortars, residual, found, self.settings.alpha)
+        return found
+
     def bound(self, state: State) -> Verdict | None:
-        if state.residual is None or not bound_applies(state.data):
+        data, space, solution = state.data, state.space, state.field
+        if state.residual is None or not bound_applies(data):
             return None
-        squares = squared_bounds(state.data, state.space.mortars, state.field, state.residual, is_floating(state.data))
-        return Verdict(float(np.sqrt(squares.sum())), np.sqrt(squares), guaranteed=True)
+        gaps = np.zeros(len(space.layout))
+        if isinstance(space, FreeSpace):
+            space, solution = pinned(data, solution)
+            gaps = distances(state.field, solution, data, np.arange(len(gaps)))
+        inside = residual_bounds(data, state.field, state.residual, is_floating(data))
+        parts = np.hypot(inside, gaps + jump_bounds(data, space.mortars, solution))
+        return Verdict(float(np.linalg.norm(parts)), parts, guaranteed=True)
 
 
 def distances(coarse: Field, fine: Field, data: Data, parent: Ints) -> Floats:
@@ -148,6 +179,16 @@ def round_off(data: Data, solution: Field) -> Floats:
     scales, sizes = data.form.scales, abs(solution.coefficients).max(axis=(2, 3))
     stiffness = scales.diffusion[..., : data.layout.roots.dimension].sum(axis=2) + scales.reaction
     return 40 * EPS * np.sqrt((sizes**2 * stiffness).sum(axis=1) * solution.degrees.max(axis=1))
+
+
+def _check_range(data: Data, solution: Field) -> None:
+    """Refuse a solution whose energy would overflow or underflow, and so falsify the error figures."""
+    largest = abs(solution.coefficients).max()
+    size = largest * np.sqrt(np.median(data.form.scales.diffusion))
+    if not np.isfinite(size) or (largest and not 1e-100 < min(size, largest) <= max(size, largest) < 1e100):
+        raise InputError(
+            f"the solution's size, {largest:.1g}, is beyond what floating point can check; rescale the data"
+        )
 
 
 def _pollution(data: Data, solution: Field) -> float:

@@ -5,12 +5,13 @@ from dataclasses import replace
 import numpy as np
 
 from hpadapt._arrays import Bools, Floats, Ints
+from hpadapt._discretization.free_space import FreeSpace
 from hpadapt._discretization.space import Space
-from hpadapt._estimators.regularity import discontinuity
+from hpadapt._estimators.regularity import discontinuity, unresolved
 from hpadapt._mesh.layout import Layout
 from hpadapt._mesh.mesh import Mesh
 from hpadapt._problems.settings import Settings
-from hpadapt._solvers.loop import Approximation, Stop, Verdict
+from hpadapt._solvers.loop import Approximation, Stop, Verdict, round_off_stop
 from hpadapt._solvers.memory import check_memory
 from hpadapt._solvers.model import Model, State
 from hpadapt._strategies.decay import reach
@@ -31,21 +32,23 @@ class Spectral:
     def __init__(self, model: Model, layout: Layout, degrees: Ints, settings: Settings) -> None:
         self.model, self.settings = model, settings
         self._decision = Strategy.find("decision", settings.decision)
-        self._next = Space(layout, degrees), np.arange(len(layout)), Lineage.start(len(layout))
+        self._next = self._space(layout, degrees), np.arange(len(layout)), Lineage.start(len(layout))
         self._solved = False
 
     def solve(self) -> Approximation:
         space, parent, lineage = self._next
         self._check_size(space, self.settings.max_unknowns if self._solved else np.inf)
-        state = self.model.solve(space, self.state if self._solved else None, parent)
+        with np.errstate(over="ignore", invalid="ignore"):  # checked right after
+            state = self.model.solve(space, self.state if self._solved else None, parent)
         if not (np.isfinite(state.norm) and np.isfinite(state.spectrum.bands).all()):
             raise Stop("stalled", "the solution overflows; rescale the data")
-        errors, unseen = state.spectrum.errors, state.data.source.unseen.sum(axis=1)
+        scale = state.spectrum.scale
+        errors, unseen = scale * state.spectrum.errors, state.data.source.unseen.sum(axis=1)
         norm = max(state.norm, float(np.linalg.norm(errors))) or 1.0
         self.state, self._solved = state, True
         layers, room = state.data.form.scales.layer_widths(), _room(state)
         self._insight = Insight(
-            space.layout, state.spectrum, lineage, layers, room, unseen, norm, self.settings.max_degree
+            space.layout, state.spectrum, lineage, layers, room, unseen, norm / scale, self.settings.max_degree
         )
         mesh, noise = Mesh(space.layout, space.degrees), float(np.linalg.norm(state.noise))
         return Approximation(
@@ -57,7 +60,7 @@ class Spectral:
             noise,
             self.model.power,
             self._insight,
-            self._fault(),
+            state.fault or self._fault(),
             state.extras,
         )
 
@@ -67,9 +70,12 @@ class Spectral:
         verdict = self.model.bound(state)
         if verdict is None:
             layout, parent, degrees = self._richer().apply(state.space.layout)
-            space = Space(layout, degrees)
+            space = self._space(layout, degrees)
             self._check_size(space, np.inf)
-            verdict = self.model.compare(state, self.model.solve(space, state, parent), parent)
+            richer = self.model.solve(space, state, parent)
+            if richer.fault:
+                raise Stop("stalled", richer.fault)
+            verdict = self.model.compare(state, richer, parent)
         frozen = self._frozen()
         if not frozen.any():
             return verdict
@@ -82,7 +88,7 @@ class Spectral:
         frozen, quiet = self._frozen(), step.indicators * self._insight.norm <= state.noise / 2
         if (frozen | quiet)[marked].all() and step.indicators[marked].any():
             if not frozen[marked].any():
-                raise Stop("stalled", "the error has reached the level of round-off; ask for a larger tolerance")
+                raise round_off_stop(step.error_estimate)
             place = layout.describe(*layout.centers[(step.indicators * frozen).argmax()])
             raise Stop(
                 "stalled",
@@ -98,10 +104,15 @@ class Spectral:
             raise Stop("stalled", f"{self._decision.title} changed no element")
         boxes = finer.within(layout, np.arange(len(finer)), parent)
         self._next = (
-            Space(finer, degrees),
+            self._space(finer, degrees),
             parent,
-            self._insight.lineage.passed_on(state.spectrum, parent, *boxes, degrees),
+            self._insight.lineage.passed_on(state.spectrum, parent, *boxes, degrees, plan.trims),
         )
+
+    def _space(self, layout: Layout, degrees: Ints) -> Space:
+        if self.settings.coupling == "free" and layout.roots.dimension == 2:
+            return FreeSpace(layout, degrees, self.settings.max_degree)
+        return Space(layout, degrees)
 
     def _richer(self) -> Plan:
         """Plan a space with two more degrees, but with cuts where degrees would not help."""
@@ -157,8 +168,8 @@ class Spectral:
 
 def _room(state: State) -> Floats:
     """Return how many halvings each cell has left, per direction. Coordinates limit only cells with rough data."""
-    layout, spectrum = state.space.layout, state.spectrum
-    rough = spectrum.bands[:, :, -3:].sum(axis=(1, 2)) > 1e-7 * spectrum.errors**2 + state.noise**2
+    layout = state.space.layout
+    rough = unresolved(state.data) > 1e-7 * state.spectrum.errors**2 + 100 * state.noise**2
     room = _DEEPEST + np.log2(layout.width)
     return np.where(rough[:, None], np.minimum(room, np.log2(_COARSEST_GRAIN / (layout.grain + 1e-300))), room)
 

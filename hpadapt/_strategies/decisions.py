@@ -23,3 +23,15 @@ def prediction(step: Step, marked: Ints) -> Refinement:
     smooth = insight.spectrum.errors[marked] ** 2 <= insight.lineage.expected[marked]
     smooth &= step.mesh.degrees[marked].max(axis=1) < insight.max_degree
     return Refinement(~smooth[:, None], smooth[:, None].astype(np.int64))
+
+
+def bernardi(step: Step, marked: Ints) -> Refinement:
+    """Raise the degree where the residual's two bands are of one size, and split where the higher one is small.
+
+    This is the reading that the introduction of Bernardi (1996) suggests.
+    """
+    assert step._insight is not None
+    degrees = step.mesh.degrees[marked]
+    lower, higher = np.take_along_axis(step.spectra[marked], degrees[..., None] + [1, 2], axis=2).transpose(2, 0, 1)
+    flat = (higher >= 0.5 * lower) & (degrees < step._insight.max_degree)
+    return Refinement(~flat, flat.astype(np.int64))

@@ -4,13 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hpadapt._arrays import Bools, Floats, Ints
+from hpadapt._arrays import Floats, Ints
 from hpadapt._estimators.spectrum import Spectrum
 
 
 @dataclass(frozen=True, eq=False)
 class Lineage:
-    """Arrays of shape (cell,), but for `end`.
+    """Arrays of shape (cell,), but for `end` and `trimmed`.
 
     end : shape (cell, direction)
         The end of its ancestor that the cell kept at the last cut: -1, 1, or 0 for both or neither.
@@ -20,8 +20,8 @@ class Lineage:
         The ancestor's energy beyond degree 1, and its own `exponent`.
     expected
         The squared indicator if the solution is smooth (Melenk and Wohlmuth 2001, section 4.2).
-    fresh
-        Whether the last step refined the cell.
+    trimmed
+        Whether the run has lowered degrees already. Doing so twice could make it go round in a cycle.
     """
 
     end: Ints
@@ -30,19 +30,21 @@ class Lineage:
     energy: Floats
     rate: Floats
     expected: Floats
-    fresh: Bools
+    trimmed: bool = False
 
     @classmethod
     def start(cls, count: int) -> "Lineage":
         none, unknown = np.zeros(count), np.full(count, np.nan)
-        return cls(np.zeros((count, 2), dtype=int), none, none, unknown, unknown, none + np.inf, none == 0)
+        return cls(np.zeros((count, 2), dtype=int), none, none, unknown, unknown, none + np.inf)
 
     def exponent(self, spectrum: Spectrum) -> Floats:
         """Return the power of the size with which each cell's error fell at its last cut; NaN if it had none."""
         with np.errstate(all="ignore"):
             return np.log2(self.energy / _energy(spectrum)) / (2 * self.levels)
 
-    def passed_on(self, spectrum: Spectrum, parent: Ints, low: Floats, width: Floats, degrees: Ints) -> "Lineage":
+    def passed_on(
+        self, spectrum: Spectrum, parent: Ints, low: Floats, width: Floats, degrees: Ints, trims: bool
+    ) -> "Lineage":
         """Return the lineage of the refined cells, given their boxes in their parents and their degrees."""
         cut, gained = (width < 1).any(axis=1), (degrees - spectrum.degrees[parent]).max(axis=1)
         end = (low + width > 1 - width / 8).astype(int) - (low < width / 8)
@@ -57,7 +59,7 @@ class Lineage:
             np.where(cut, _energy(spectrum)[parent], self.energy[parent]),
             np.where(cut, np.where(again, self.exponent(spectrum)[parent], np.nan), self.rate[parent]),
             np.where(cut, 4 * squared * 0.25**lowest * width.prod(axis=1), expected),
-            cut | (gained > 0),
+            self.trimmed or trims,
         )
 
 

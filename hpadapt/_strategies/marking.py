@@ -1,31 +1,29 @@
 """The built-in marking strategies."""
 
-import os
-
 import numpy as np
 
 from hpadapt._arrays import Bools, Ints
 from hpadapt._strategies.step import Step
 
-REDUCTION = eval(os.environ.get("T", "{}")).get("R", 12)  # the factor by which one step tries to cut the error
+_REDUCTION = 20.0  # the most by which one step tries to cut the error
 
 
 def target(step: Step) -> float:
     """Return the norm of the indicators that the next step should reach."""
     total = float(np.linalg.norm(step.indicators))
     remaining = max(total / step._aim, 1.2)
-    return total / remaining ** (1 / np.ceil(np.log(remaining) / np.log(REDUCTION)))
+    return total / remaining ** (1 / np.ceil(np.log(remaining) / np.log(_REDUCTION)))
 
 
 def doerfler(step: Step) -> Ints:
     """Mark the fewest elements that hold all but a part of the error (Dörfler 1996).
 
-    The part left is half of what the next step aims for. A method without spectra cannot jump ahead, and takes half.
+    The part left is half of the square that the next step aims for. A method without spectra cannot jump ahead, so it
+    leaves a quarter of the present one.
     """
     squares = np.sort(step.indicators) ** 2
-    left = (
-        0.4 * target(step) ** 2 if step._insight else max(0.5 * squares.sum(), 0.8 * min(step._aim**2, squares.sum()))
-    )
+    total = squares.sum()
+    left = 0.5 * target(step) ** 2 if step._insight else max(0.25 * total, 0.8 * min(step._aim**2, total))
     first = min(np.searchsorted(np.cumsum(squares), left), len(squares) - 1)
     return np.flatnonzero(step.indicators**2 >= squares[first] * (1 - 1e-3))  # equals up to round-off go together
 

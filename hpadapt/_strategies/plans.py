@@ -22,6 +22,7 @@ class Plan:
     degrees: Ints
     cuts: dict[int, Sequence[Cut]] = field(default_factory=dict)
     parts: dict[int, Ints] = field(default_factory=dict)
+    trims: bool = False
 
     def halve(self, cells: Ints, split: Bools) -> None:
         """Plan to halve each cell across the directions that `split`, shape (item, 2), names."""

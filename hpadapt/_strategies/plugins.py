@@ -29,6 +29,7 @@ BUILT_IN: dict[str, dict[str, Callable[..., Any]]] = {
         "h": decisions.always_split,
         "p": decisions.always_raise,
         "prediction": decisions.prediction,
+        "bernardi": decisions.bernardi,
     },
 }
 _SPELLINGS = {"dorfler": "doerfler", "dörfler": "doerfler", "fixed-fraction": "fixed_fraction"}
@@ -139,5 +140,5 @@ def _installed(kind: str, name: str, title: str) -> Callable[..., Any]:
     if name in offered.names:
         return _guarded(title, offered[name].load)
     known = [*BUILT_IN[kind], *sorted(offered.names)]
-    hint = "".join(f"did you mean {near!r}? " for near in get_close_matches(name, known, 1))
-    raise InputError(f"{title} is unknown; {hint}Choose from {', '.join(known)}, or give path/to/file.py:function")
+    hint = "".join(f" Did you mean {near!r}?" for near in get_close_matches(name.lower(), known, 1))
+    raise InputError(f"{title} is unknown.{hint} Choose from {', '.join(known)}, or give path/to/file.py:function")

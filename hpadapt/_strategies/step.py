@@ -79,6 +79,16 @@ class Step:
         return spectra
 
     @property
+    def coefficients(self) -> Floats | None:
+        """With `estimator="bernardi"`, the indicators' coefficients on their scale; NaN where there is none.
+
+        In 1D they are `eta_km` of Bernardi (1996), shape (element, m - 1); in 2D, eq. 2.30, shape (element, m, n).
+        """
+        if self._insight is None or self._insight.spectrum.coefficients is None:
+            return None
+        return self._insight.spectrum.coefficients / (self._insight.norm * self._insight.spectrum.scale)
+
+    @property
     def decay(self) -> Floats:
         """The fitted ratio from one band to the next, shape (element, direction)."""
         if self._insight is None:
