@@ -11,8 +11,6 @@ from hpadapt._geometry.curves import stacked
 from hpadapt._geometry.roots import Contacts, Roots
 from hpadapt._geometry.values import whole_number
 
-_PRECISION = 1e-11
-
 
 def join_blocks(blocks: Sequence[Roots], degrees: Sequence[int | None], cracks: Collection[str] = ()) -> Roots:
     """Join blocks by contacts where they touch, except along the boundaries named in `cracks`."""
@@ -26,7 +24,7 @@ def join_blocks(blocks: Sequence[Roots], degrees: Sequence[int | None], cracks: 
     sides = loose_sides(roots)
     for name in roots.boundaries.keys() & cracks:
         sides = sides[~roots.boundaries[name].ravel()[sides]]
-    met = meetings(roots, sides, _PRECISION)
+    met = meetings(roots, sides)
     owner = np.repeat(np.arange(len(blocks)), [len(block) for block in blocks])[met.contacts.roots]
     remedy = "give them exactly the same line to meet on, or move them clearly apart"
     return joined(roots, met[owner[:, 0] != owner[:, 1]], "blocks", remedy)

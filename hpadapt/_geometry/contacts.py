@@ -7,11 +7,12 @@ import numpy as np
 from hpadapt._arrays import EPS, Bools, Floats, Ints
 from hpadapt._errors import InputError
 from hpadapt._geometry.curves import Curves
-from hpadapt._geometry.plane import Points, as_points, as_xy, cross, dot, spot
+from hpadapt._geometry.plane import Points, as_points, as_xy, clusters, cross, dot, spot
 from hpadapt._geometry.quads import FORWARD, determinants
 from hpadapt._geometry.roots import SIDE_CORNERS, Contacts, Roots
 
 _HAIRLINE = 1e-3  # of the thinner cell
+_ROUND_OFF = 1e-11  # of the coordinates
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,8 +39,8 @@ def loose_sides(roots: Roots) -> Ints:
     return loose if roots.dimension == 2 else loose[loose % 4 < 2]
 
 
-def meetings(roots: Roots, sides: Ints, precision: float) -> Meetings:
-    """Find where the given sides meet. Coordinates are trusted to the relative `precision`."""
+def meetings(roots: Roots, sides: Ints) -> Meetings:
+    """Find where the given sides meet."""
     import shapely
 
     curves = roots.curves(sides)
@@ -52,7 +53,7 @@ def meetings(roots: Roots, sides: Ints, precision: float) -> Meetings:
     pairs = shapely.STRtree(boxes).query(boxes).T
     pairs = pairs[sides[pairs[:, 0]] // 4 < sides[pairs[:, 1]] // 4]
     reach, size = reach[pairs].min(axis=1), size[pairs].min(axis=1)
-    slack = np.minimum(precision * size, reach / 4) + 8 * EPS * size
+    slack = np.minimum(_ROUND_OFF * size, reach / 4) + 8 * EPS * size
     first, second = curves[pairs[:, 0]], curves[pairs[:, 1]]
     spans = _common_spans(first, second, reach, slack)
 
@@ -71,10 +72,12 @@ def _common_spans(first: Curves, second: Curves, reach: Floats, slack: Floats) -
     for k, (own, other) in enumerate([(first, second), (second, first)]):
         for end, point in enumerate([own.start, own.end]):
             u = other.nearest(point)
-            u[abs(point - other.start) <= slack], u[abs(point - other.end) <= slack] = 0.0, 1.0
             miss, tangent = point - other.at(u), other.tangent(u)
             along, across = abs(dot(miss, tangent)) / abs(tangent), abs(cross(miss, tangent)) / abs(tangent)
-            valid[:, 2 * k + end] = (across <= reach + slack) & (along <= slack + across / 10)
+            # A point that misses the curve was rounded, and may then miss its end by a good deal more.
+            blur = slack + np.clip(reach / 100, 4 * across, 1000 * across)
+            u[abs(point - other.start) <= blur], u[abs(point - other.end) <= blur] = 0.0, 1.0
+            valid[:, 2 * k + end] = (across <= reach + slack) & (along <= blur)
             found[:, k, 2 * k + end], found[:, 1 - k, 2 * k + end] = end, u
     ends = np.c_[np.where(valid, found[:, 0], 2).argmin(axis=1), np.where(valid, found[:, 0], -1).argmax(axis=1)]
     return np.take_along_axis(found, ends[:, None], axis=2)
@@ -92,15 +95,19 @@ def _tidied(spans: Floats, numbers: Ints, slack: Floats) -> Floats:
     return u.reshape(spans.shape)
 
 
-def joined(roots: Roots, met: Meetings, what: str, remedy: str) -> Roots:
-    """Return the roots with the meetings as contacts. A gap or an overlap between `what` is an error."""
+def joined(roots: Roots, met: Meetings, what: str, remedy: str, precision: float = 0.0) -> Roots:
+    """Return the roots with the meetings as contacts.
+
+    A gap or an overlap between `what` is an error, unless coordinates of the relative `precision` explain it.
+    """
     contacts, u = met.contacts, np.linspace(0, 1, 5)
     first, second = (roots.curves(contacts.numbers[:, k]) for k in (0, 1))
     here, there = (contacts.spans[:, k, :1] * (1 - u) + contacts.spans[:, k, 1:] * u for k in (0, 1))
     points = first.sample(here)
     miss = second.sample(there) - points
     round_off = 8 * EPS * (abs(first.chord) + abs(second.chord)) * (roots.dimension - 1)
-    apart = np.flatnonzero(abs(miss).max(axis=1) > 4 * met.slack + round_off)
+    allowed = 4 * met.slack + round_off + np.minimum(precision * abs(points).max(axis=1), met.reach)
+    apart = np.flatnonzero(abs(miss).max(axis=1) > allowed)
     if len(apart):
         k = apart[0]
         worst = abs(miss[k]).argmax()
@@ -152,12 +159,14 @@ def with_nodes_on_sides(roots: Roots) -> Roots:
     """Return the roots with every hanging node exactly on the side that it hangs on."""
     contacts = roots.contacts
     at_corner = contacts.spans % 1 == 0
-    k, own, end = np.nonzero(at_corner & ~at_corner[:, ::-1])
-    if not len(k):
-        return roots
     points, number = np.unique(as_points(roots.corners).ravel(), return_inverse=True)
+    corner = number[4 * contacts.roots[..., None] + SIDE_CORNERS[contacts.sides[..., None], contacts.spans.astype(int)]]
+    # Corners that a contact pairs become one point.
+    label = clusters(corner.transpose(0, 2, 1)[at_corner.all(axis=1)], len(points))
+    points, number = points[np.unique(label, return_index=True)[1]], label[number]
     side_ends = number.reshape(-1, 4)[:, SIDE_CORNERS].reshape(-1, 2)
-    nodes = side_ends[contacts.numbers[k, own], contacts.spans[k, own, end].astype(int)]
+    k, own, end = np.nonzero(at_corner & ~at_corner[:, ::-1])
+    nodes = label[corner[k, own, end]]
     nodes, first = np.unique(nodes, return_index=True)
     sides, u = contacts.numbers[k, 1 - own][first], contacts.spans[k, 1 - own, end][first]
     curves = roots.curves(sides)

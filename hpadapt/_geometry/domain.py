@@ -52,7 +52,7 @@ def _blocks(entries: Mapping[str, Any], shared: Features, zones: Zones, read: Re
         roots = _block(block, what, own + shared, zones, read)
         _refuse_unused(roots, own)
         if "name" in block:
-            roots = replace(roots, regions={**roots.regions, str(block["name"]): np.ones(len(roots), bool)})
+            roots = replace(roots, regions={**roots.regions, str(block["name"]): np.ones(len(roots), bool)}, patch=None)
         blocks.append(roots)
         degrees.append(block.get("degree"))
         cracks |= {name for name, _ in own.cracks}
@@ -130,7 +130,7 @@ def _with_regions(roots: Roots, regions: Sequence[tuple[str, shapes.Shape]]) -> 
                 "select a group of the file by name, or `snap` the mesh onto the shape"
             )
         names[name] = names.get(name, False) | np.all(inside, axis=1)
-    return replace(roots, regions=names)
+    return replace(roots, regions=names, patch=None) if regions else roots
 
 
 def _refuse_keys(entries: Mapping[str, Any], keys: Sequence[str], what: str, reason: str) -> None:

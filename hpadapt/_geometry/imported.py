@@ -14,17 +14,17 @@ from hpadapt._geometry.plane import Points, as_points, as_xy, clusters, cross, s
 from hpadapt._geometry.quads import SIDE_ENDS, refuse_folds, upright
 from hpadapt._geometry.roots import Roots
 
-_PRECISION = 1e-5  # text formats often keep only six digits
+_PRECISION = 2e-5  # text formats often keep only six digits
 
 
 def roots_from_patch(patch: Patch) -> Roots:
     """Cut triangles into quadrilaterals and join hanging nodes. Coincident but distinct points stay a slit."""
-    given = len(patch.points)
+    given, original = len(patch.points), patch
     _refuse_flat_triangles(patch.points[patch.triangles])
     patch = quartered(without_flat_corners(patch), conforming=False)
     patch = replace(patch, quads=upright(patch.points, patch.quads))
-    roots = patch.roots()
-    met = meetings(roots, loose_sides(roots), _PRECISION)
+    roots = replace(patch.roots(), patch=original)
+    met = meetings(roots, loose_sides(roots))
     slit = _slits(met, patch.points, patch.quads[:, SIDE_ENDS].reshape(-1, 2), given)
     if slit.any():
         place = spot(roots.curves(met.contacts.numbers[slit][:1, 0]).at(0.5)[0])
@@ -34,7 +34,7 @@ def roots_from_patch(patch: Patch) -> Roots:
             InputWarning,
             stacklevel=2,
         )
-    roots = joined(roots, met[~slit], "cells", "mend the mesh there, or write it with more digits")
+    roots = joined(roots, met[~slit], "cells", "mend the mesh there, or write it with more digits", _PRECISION)
     mended = with_nodes_on_sides(roots)
     moves = abs(as_points(mended.corners - roots.corners)).ravel()
     if moves.max() > 1e-9 * roots.diameter:
@@ -78,7 +78,7 @@ def snapped(roots: Roots, name: str, centre: complex, radius: float) -> Roots:
     corners = as_points(roots.corners)
     moved = np.isin(corners, ends)
     corners[moved] = centre + radius * (corners[moved] - centre) / abs(corners[moved] - centre)
-    roots = _with_arcs(replace(roots, corners=as_xy(corners)), sides, centre)
+    roots = _with_arcs(replace(roots, corners=as_xy(corners), patch=None), sides, centre)
     roots = _with_arcs(with_nodes_on_sides(roots), sides, centre)
     refuse_folds(roots, f"the mesh is too coarse to snap {name!r} there, so refine it")
     return roots

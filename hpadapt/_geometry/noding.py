@@ -15,7 +15,7 @@ def noded(curves: Curves, tolerance: float) -> tuple[Points, Ints, Curves, Ints]
 
     Of points within `tolerance` of each other, the one on the earliest curve is kept.
     """
-    from scipy.spatial import KDTree
+    import shapely
 
     tips = (
         np.repeat(np.arange(len(curves)), 2),
@@ -24,7 +24,8 @@ def noded(curves: Curves, tolerance: float) -> tuple[Points, Ints, Curves, Ints]
     )
     found = tips, _touches(curves, tips[2], tolerance), _crossings(curves, tolerance)
     parent, u, points = (np.concatenate(column) for column in zip(*found, strict=True))
-    label = clusters(KDTree(as_xy(points)).query_pairs(tolerance, output_type="ndarray"), len(points))
+    dots = shapely.points(as_xy(points))
+    label = clusters(shapely.STRtree(dots).query(dots, "dwithin", tolerance).T, len(points))
     first, node = np.unique(np.unique(label, return_index=True)[1][label], return_inverse=True)
     # One cut per curve and node; the tips come first, and so keep their exact parameters.
     cuts = np.unique(parent * len(first) + node, return_index=True)[1]

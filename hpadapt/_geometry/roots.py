@@ -69,6 +69,8 @@ class Roots:
         Whether x is a radius.
     bends : complex, shape (root, 4, term), or None
         Each side's series as in `curves`; zero for a straight side.
+    patch
+        The `Patch` of a file that these roots were cut from, for as long as it has their shape and names.
     """
 
     corners: Floats
@@ -79,6 +81,7 @@ class Roots:
     dimension: int = 2
     axisymmetric: bool = False
     bends: Points | None = None
+    patch: Any = None
 
     def __len__(self) -> int:
         return len(self.corners)

@@ -3,8 +3,7 @@
 import numpy as np
 
 from hpadapt._arrays import Floats, Ints
-from hpadapt._geometry.plane import Points, arrow_keys, as_points, as_xy, edges_of, find
-from hpadapt._geometry.quads import counter_clockwise
+from hpadapt._geometry.plane import Points, arrow_keys, as_points, as_xy, cross, edges_of, find
 
 
 def delaunay(points: Points) -> Ints:
@@ -16,24 +15,28 @@ def delaunay(points: Points) -> Ints:
     import shapely
 
     triangles = numbered(points, shapely.delaunay_triangles(shapely.linestrings(as_xy(points))))
+    # They all have the same sense, which a flat one on collinear points would not tell by itself.
+    a, b, c = points[triangles.T]
+    triangles = triangles if cross(b - a, c - a).sum() > 0 else triangles[:, ::-1]
     while True:
         pairs, quads = neighbours(triangles)
         a, b, c, d = points[quads.T]
         wrong = np.flatnonzero(subtended(a, c, b) + subtended(a, c, d) > np.pi + 1e-6)
         if not len(wrong):
             return triangles
-        claim = np.full(len(triangles), -1)
-        np.maximum.at(claim, pairs[wrong], wrong[:, None])
-        flips = wrong[(claim[pairs[wrong]] == wrong[:, None]).all(axis=1)]
+        # A triangle takes part in one flip at a time. Shuffled ranks let many edges of a fan win at once.
+        claim, rank = np.full(len(triangles), -1), np.random.default_rng(0).permutation(len(wrong))[:, None]
+        np.maximum.at(claim, pairs[wrong], rank)
+        flips = wrong[(claim[pairs[wrong]] == rank).all(axis=1)]
         triangles[pairs[flips]] = quads[flips][:, [[0, 1, 3], [1, 2, 3]]]
 
 
 def numbered(points: Points, collection: object) -> Ints:
-    """Return a shapely collection of triangles on `points` as counter-clockwise point numbers."""
+    """Return a shapely collection of triangles on `points` as point numbers."""
     import shapely
 
     order, corners = np.argsort(points), as_points(shapely.get_coordinates(collection)).reshape(-1, 4)[:, :3]
-    return counter_clockwise(points, order[np.searchsorted(points[order], corners)])
+    return order[np.searchsorted(points[order], corners)]
 
 
 def neighbours(triangles: Ints) -> tuple[Ints, Ints]:
