@@ -16,6 +16,7 @@ from hpadapt._mesh.mesh import Mesh
 from hpadapt._problems.problem import Problem
 from hpadapt._problems.settings import Settings
 from hpadapt._result import Details, Result
+from hpadapt._resume import resumed_run, resumed_time
 from hpadapt._solvers.drivers import run_for
 from hpadapt._solvers.loop import Outcome, Record, Run
 from hpadapt._strategies.step import Step
@@ -65,7 +66,7 @@ def run(
     outputs: Sequence[Path] = (),
 ) -> Result:
     """Solve, report each step as it ends, and write the outputs. Earlier steps go to disk and are not kept."""
-    with LiveOutputs(outputs, settings, mesh.time if isinstance(mesh, Result) else None) as live:
+    with LiveOutputs(outputs, settings, resumed_time(problem, mesh, settings)) as live:
         result = _last(_Computation(problem, mesh, settings, on_step, live).steps())
         _despite_interrupt(lambda: live.finish(result))
     return result
@@ -95,13 +96,13 @@ class _Computation:
 
     def steps(self) -> Generator[Step, None, None]:
         self._started = time.perf_counter()
-        self._run = self._new_run()
+        self._run: Any = self._new_run()
         steps = self._run.steps(self._report)
         step = next(steps)
         while self._run.outcome is None:
             try:
                 self._keep(step)
-                if self._live and self._live.checkpoints and step.time is None:
+                if self._live and self._live.checkpoints:
                     self._live.checkpoint(self._so_far(step))
                 yield step
                 step = next(steps)
@@ -113,15 +114,14 @@ class _Computation:
     def _new_run(self) -> Run:
         if not isinstance(self._start, Result):
             return run_for(self._problem, self._start, self._settings, self._started)
-        from hpadapt._resume import resumed_run
-
         return resumed_run(self._problem, self._start, self._settings, self._started)
 
     def _report(self, record: Record) -> None:
         self._history.append(record)
-        latest = getattr(self._run, "latest", None)  # a run in time yields only the times that it saves
-        if self._live and self._live.checkpoints and latest is not None:
-            self._live.checkpoint(self._so_far(latest))
+        span = self._problem.time
+        # A run in time yields only the times that it saves, and those only once they are verified.
+        if self._live and self._live.checkpoints and span and record.time not in (*span.save, span.end):
+            self._live.checkpoint(self._so_far(self._run.latest))
         if self._on_step:
             self._on_step(record)
 

@@ -104,7 +104,7 @@ def plot(
 
     picture
         "solution", "mesh", "zoom", "convergence" or "spectrum". With neither it nor `ax`, all of them are drawn in a
-        new figure, which is returned.
+        new figure, and the list of its axes is returned.
     field
         Which array of the `.vtu` file the solution's picture shows, such as "gradient".
     element

@@ -1,13 +1,16 @@
 """Going on from an earlier result."""
 
+import warnings
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
-from hpadapt._errors import InputError
+from hpadapt._errors import InputError, InputWarning
 from hpadapt._geometry.curves import NODES
 from hpadapt._geometry.roots import Roots
+from hpadapt._mesh.layout import Layout
 from hpadapt._mesh.mesh import Mesh
 from hpadapt._problems.problem import Problem
 from hpadapt._problems.settings import Settings
@@ -42,6 +45,26 @@ def _described(roots: Roots) -> str:
     return f"{len(roots)} {'axisymmetric ' * roots.axisymmetric}cells with corners at {spans}"
 
 
+def resumed_time(problem: Problem, start: Mesh | Result, settings: Settings) -> float | None:
+    """Return the time from which a run goes on, if it does not start at the beginning."""
+    if not isinstance(start, Result) or start.time is None or problem.time is None:
+        return None
+    unverified_end = start.time == problem.time.end and start.status != "converged"
+    return None if start.error_estimate > settings.tol or unverified_end or start.time == 0 else start.time
+
+
 def resumed_run(problem: Problem, earlier: Result, settings: Settings, started: float) -> Run:
     """Return the computation that goes on from a result."""
-    return run_for(problem, earlier.mesh, replace(settings, degree=None), started)
+    if problem.time is None or earlier.time is None:
+        return run_for(problem, earlier.mesh, replace(settings, degree=None), started)
+    run: Any = run_for(problem, Mesh(Layout.of(earlier.mesh._layout.roots)), settings, started)
+    if resumed_time(problem, earlier, settings) is not None:
+        run.resume(replace(earlier.solution._field, layout=earlier.mesh._layout), earlier.time, earlier.error_estimate)
+    elif earlier.time:
+        warnings.warn(
+            f"the result at t = {earlier.time:g} is not known to meet the tolerance, and its error cannot be undone; "
+            "solving from t = 0 instead.",
+            InputWarning,
+            stacklevel=2,
+        )
+    return run

@@ -157,19 +157,17 @@ def mesh(path: Path, outputs: Sequence[Path], overrides: Sequence[str]) -> None:
     """List the starting mesh's regions and boundaries with their sizes, and where each condition applies."""
     with reporting():
         from hpadapt._cli.inventory import inventory
-        from hpadapt._discretization.binding import bind
         from hpadapt._io.output import PICTURES, check_output, write_mesh_alone
         from hpadapt._io.problem_file import blaming, read_problem
-        from hpadapt._mesh.mesh import Mesh
 
         for output in outputs:
             check_output(output, PICTURES)
         problem, start, _ = read_problem(path, overrides, allow_code=True, outputs=outputs)  # no strategy runs here
         with blaming(path):
-            binding = bind(problem, start._layout)
+            named, description = inventory(problem, start)
         for output in outputs:
-            write_mesh_alone(Mesh(binding.layout), output)
-        say("\n".join(filter(None, [problem.title, inventory(binding), *(f"wrote {output}" for output in outputs)])))
+            write_mesh_alone(named, output)
+        say("\n".join(filter(None, [problem.title, description, *(f"wrote {output}" for output in outputs)])))
 
 
 @main.command(short_help="Write a commented problem file to start from.")

@@ -12,6 +12,7 @@ from hpadapt._errors import InputError
 from hpadapt._io.atomic import check_writable, replacing
 from hpadapt._io.paraview import Series, write_series, write_vtu
 from hpadapt._problems.settings import Settings
+from hpadapt._simplex.mesh import SimplexMesh
 
 PICTURES = (".png", ".svg")
 
@@ -35,6 +36,7 @@ _WRITERS = {
     ".csv": _write_history,
     ".npz": _lazy("hpadapt._io.restart", "write_restart"),
 }
+_FOR_SIMPLICES = [suffix for suffix in _WRITERS if suffix != ".npz"]
 
 
 def check_output(path: Path, ours: Sequence[str] = tuple(_WRITERS)) -> None:
@@ -51,12 +53,21 @@ def check_output(path: Path, ours: Sequence[str] = tuple(_WRITERS)) -> None:
     check_writable(path)
 
 
+def _check_cells(path: Path, simplices: bool) -> None:
+    if simplices and path.suffix.lower() not in _FOR_SIMPLICES:
+        raise InputError(
+            f'cannot write {path.name}: that format is for quadrilaterals, not for method = "simplex". Use one of '
+            f"{' '.join(_FOR_SIMPLICES)}"
+        )
+
+
 def write_result(result: Any, path: str | PathLike[str]) -> None:
     """Write a `Result`. An extension that is not ours gets the mesh, as linear cells."""
     if not isinstance(path, str | PathLike):
         raise InputError(f"a result is written to a path, not to a {type(path).__name__}. Give a file's name.")
     path = Path(path)
     check_output(path)
+    _check_cells(path, isinstance(result.mesh, SimplexMesh))
     if path.suffix.lower() in _WRITERS:
         _WRITERS[path.suffix.lower()](result, path)
     else:
@@ -67,6 +78,8 @@ def write_mesh_alone(mesh: Any, path: Path) -> None:
     """Write a mesh alone, as a picture or in a mesh format."""
     if path.suffix.lower() in PICTURES:
         _WRITERS[path.suffix.lower()](mesh, path)
+    elif isinstance(mesh, SimplexMesh):
+        raise InputError(f"cannot write {path.name}: tetrahedra are written only with a solution, by `hpadapt solve`.")
     else:
         from hpadapt._io.mesh_writer import write_mesh
 
@@ -80,10 +93,8 @@ class LiveOutputs:
         self._waiting = list(dict.fromkeys(paths))
         self._series = {path: Series(path, resumed) for path in self._waiting if path.suffix.lower() == ".pvd"}
         self.checkpoints = [path for path in self._waiting if path.suffix.lower() == ".npz"]
-        if self.checkpoints:
-            from hpadapt._io.restart import check_method
-
-            check_method(settings.method)
+        for path in paths:
+            _check_cells(path, settings.method == "simplex")
 
     def __enter__(self) -> Self:
         return self

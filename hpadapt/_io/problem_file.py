@@ -9,12 +9,11 @@ from pathlib import Path
 from typing import Any
 
 from hpadapt._errors import InputError
-from hpadapt._geometry.domain import Reader, build_domain
 from hpadapt._geometry.roots import Roots
+from hpadapt._io.domains import Reader, domain_mesh
 from hpadapt._io.problem_overrides import override
 from hpadapt._io.problem_schema import CONDITIONS, DOMAINS, FILE, SHAPES, respelled, validated
 from hpadapt._io.problem_text import read_tables
-from hpadapt._mesh.layout import Layout
 from hpadapt._mesh.mesh import Mesh
 from hpadapt._problems.checks import listed, shown, table
 from hpadapt._problems.conditions import Condition, Dirichlet, Displacement, Neumann, Pressure, Robin, Traction
@@ -22,6 +21,7 @@ from hpadapt._problems.definitions import Definitions
 from hpadapt._problems.expression import as_number, unresolved
 from hpadapt._problems.problem import Problem, Region
 from hpadapt._problems.settings import Settings
+from hpadapt._simplex.start import Start
 
 STRATEGIES = ("marking", "decision")
 _PASSED_ON = ("title", "quantities", "obstacle", "time", "eigen", "elasticity")
@@ -70,7 +70,7 @@ def checked_tables(given: dict[str, Any], folder: Path, overrides: Sequence[str]
 def built(tables: dict[str, Any], read: Reader) -> tuple[Problem, Mesh]:
     """Return the problem and the starting mesh of checked tables. `read` reads the value of a `file` key."""
     shapes = _regions(tables.get("region", []))[1]
-    return problem_of(tables), Mesh(Layout.of(build_domain(tables["domain"], shapes=shapes, read=read)))
+    return problem_of(tables), domain_mesh(tables["domain"], shapes, read)
 
 
 @contextmanager
@@ -82,7 +82,7 @@ def blaming(path: Path) -> Iterator[None]:
         raise InputError(f"{path}: {error}") from error
 
 
-def read_mesh_file(path: Any, outputs: Sequence[Path] = ()) -> Roots:
+def read_mesh_file(path: Any, outputs: Sequence[Path] = ()) -> Roots | Start:
     """Return the roots of a mesh file, which must not be among the `outputs`."""
     from hpadapt._io.mesh_reader import read_roots  # most problems need no meshio, which is slow to import
 

@@ -49,10 +49,10 @@ def plain(value: Any) -> Any:
 
 def _selection(selector: Selector) -> dict[str, Any]:
     tests = [str(plain(test)) for test in (*selector.conditions, *selector.predicates)]
+    tests += [] if selector.geometry is None else [f"<shapely {selector.geometry.geom_type}>"]
     return {
         "name": selector.names[0] if len(selector.names) == 1 else selector.names or None,
         "where": " and ".join(f"({test})" if len(tests) > 1 else test for test in tests) or None,
-        "wkt": None if selector.geometry is None else selector.geometry.wkt,
         "label": selector.label,
     }
 

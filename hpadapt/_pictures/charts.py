@@ -4,7 +4,6 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import FixedLocator, MaxNLocator
 
-from hpadapt._mesh.mesh import Mesh
 from hpadapt._pictures.maps import ACCENT
 from hpadapt._pictures.subject import Subject
 from hpadapt._problems.checks import listed, whole
@@ -20,7 +19,7 @@ def convergence(ax: Axes, subject: Subject) -> None:
     if subject.tol is not None:
         ax.axhline(subject.tol, color=ACCENT, linestyle="--", linewidth=1, label="tolerance")
     ax.set(yscale="log", ylabel="relative error", title="convergence", xlabel="time" if timed else "unknowns")
-    if not timed and isinstance(subject.mesh, Mesh):
+    if not timed and not subject.simplicial:
         _root_scale(ax, subject.dimension + 1, along.max())
     elif not timed and along.min() > 0:
         ax.set_xscale("log")

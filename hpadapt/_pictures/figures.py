@@ -28,10 +28,11 @@ _CHARTS = ("convergence", "spectrum")
 _OPTIONS = {"field": "solution", "element": "spectrum"}
 _PANEL = 4.8, 3.9  # inches
 _DPI = 130
+_SOLID = "a domain in three dimensions is not drawn. Write a .vtu file, and open it in ParaView."
 
 
-def plot(given: Any, picture: str | None, ax: Axes | None, **options: Any) -> Axes | Figure:
-    """Draw one picture and return its axes, or all of them and return their figure."""
+def plot(given: Any, picture: str | None, ax: Axes | None, **options: Any) -> Axes | list[Axes]:
+    """Draw one picture or all of them, and return the axes. A notebook would show a returned figure twice."""
     subject = Subject.of(given)
     options = {key: value for key, value in options.items() if value is not None}
     if not isinstance(ax, Axes | None):
@@ -39,11 +40,12 @@ def plot(given: Any, picture: str | None, ax: Axes | None, **options: Any) -> Ax
     if picture is None and ax is None:
         from matplotlib import pyplot
 
-        return overview(subject, pyplot.figure, **options)
-    name = subject.pictures[0] if picture is None else choice(picture, "the picture", _PICTURES)
+        return overview(subject, pyplot.figure, **options).axes
+    name = [*subject.pictures, "mesh"][0] if picture is None else choice(picture, "the picture", _PICTURES)
     if name not in subject.pictures:
-        kind = "in three dimensions" if subject.dimension == 3 and name not in _CHARTS else "here"
-        raise InputError(f"there is no picture of the {name} {kind}. Choose from {listed(subject.pictures)}.")
+        if subject.dimension == 3 and name not in _CHARTS:
+            raise InputError(_SOLID)
+        raise InputError(f"there is no picture of the {name} here. Choose from {listed(subject.pictures)}.")
     for key in options:
         if _OPTIONS[key] != name:
             raise InputError(f"{key} belongs to the picture {_OPTIONS[key]!r}, not {name!r}. Leave it out.")
@@ -62,12 +64,13 @@ def worthwhile(subject: Subject) -> list[str]:
 
 def overview(subject: Subject, new_figure: Callable[..., Figure] = Figure, **options: Any) -> Figure:
     """Return a figure with the pictures of the domain in one row, and the charts below."""
-    names = worthwhile(subject)
+    if not (names := worthwhile(subject)):
+        raise InputError(_SOLID)
     rows = [row for charts in (False, True) if (row := [name for name in names if (name in _CHARTS) == charts])]
     rows = [names] if len(names) <= 3 else rows
     figure = new_figure(figsize=(_PANEL[0] * max(map(len, rows)), _PANEL[1] * len(rows)), layout="constrained")
-    for row, part in zip(rows, figure.subfigures(len(rows), squeeze=False)[:, 0], strict=True):
-        for name, ax in zip(row, part.subplots(1, len(row), squeeze=False)[0], strict=True):
+    for row, part in zip(rows, figure.add_gridspec(len(rows)), strict=True):
+        for name, ax in zip(row, part.subgridspec(1, len(row)).subplots(squeeze=False)[0], strict=True):
             _PICTURES[name](ax, subject, **{key: value for key, value in options.items() if _OPTIONS[key] == name})
     if subject.title:
         title = textwrap.shorten(printable(subject.title), 240, placeholder=" ...")

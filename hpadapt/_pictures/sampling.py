@@ -52,36 +52,44 @@ class Tiles:
     origin: Floats
 
 
-def surface_of(frame: Any) -> Surface:
-    """Sample a frame of quadrilaterals or intervals every few pixels, and at least twice per degree where it shows."""
-    layout, degrees = frame.field.layout, frame.field.degrees
-    flat = layout.roots.dimension == 1
-    pixels = layout.sizes * (_PIXELS / layout.roots.diameter)
-    wanted = np.maximum(pixels, 4 * degrees) if flat else np.maximum(pixels / 4, np.minimum(pixels, 2 * degrees))
-    counts = np.ceil(1.5 ** np.ceil(np.log(np.clip(wanted, 1, _PIXELS)) / np.log(1.5))).astype(int)  # few shapes
-    counts[:, 1] *= not flat
-    parts = []
-    for cells in groups(counts[:, 0] * (counts.max() + 1) + counts[:, 1]):
-        xi, eta = (np.linspace(0, 1, count + 1) for count in counts[cells[0]])
-        for some in (cells[part] for part in chunks(len(cells), max(len(xi) * len(eta), frame.field.size**2))):
-            index = np.arange(len(some) * len(xi) * len(eta)).reshape(len(some), len(xi), len(eta))
-            parts.append((frame._point_arrays(Points(layout, some, xi, eta)), _pieces(index)))
-    return Surface.joined(parts)
+def intervals(lengths: Floats, degrees: Ints | int) -> Ints:
+    """Return how many samples lengths need, as parts of the domain: one per few pixels, and two per visible degree."""
+    wanted = np.maximum(_PIXELS * lengths / 4, np.minimum(_PIXELS * lengths, 2 * degrees)).clip(1, _PIXELS)
+    return np.ceil(1.5 ** np.ceil(np.log(wanted) / np.log(1.5))).astype(int)  # few distinct counts
 
 
-def _pieces(index: Ints) -> Ints:
-    """Return the segments or triangles between the points of grids, shape (grid, a, b)."""
-    if index.shape[2] == 1:
+def side_points(cells: int, curved: bool) -> Floats:
+    """Return the parameters at which the sides are drawn in a mesh of so many cells."""
+    return np.linspace(0, 1, int(np.clip(200 / np.sqrt(cells), 4, 16)) + 1 if curved else 2)
+
+
+def pieces_of(count: int, a: int, b: int) -> Ints:
+    """Return the triangles, or for b = 1 the segments, between the points of grids of shape (count, a, b)."""
+    index = np.arange(count * a * b).reshape(count, a, b)
+    if b == 1:
         return np.stack([index[:, :-1].ravel(), index[:, 1:].ravel()], axis=1)
     quads = np.stack([index[:, :-1, :-1], index[:, 1:, :-1], index[:, 1:, 1:], index[:, :-1, 1:]], axis=-1)
     return quads[..., [0, 1, 2, 0, 2, 3]].reshape(-1, 3)
 
 
+def surface_of(frame: Any) -> Surface:
+    """Sample a frame of quadrilaterals or intervals."""
+    layout, parts = frame.field.layout, []
+    counts = intervals(layout.sizes / layout.roots.diameter, frame.field.degrees)
+    if layout.roots.dimension == 1:  # a curve shows more than colours do, and costs little
+        counts *= [4, 0]
+    for cells in groups(counts[:, 0] * (counts.max() + 1) + counts[:, 1]):
+        xi, eta = (np.linspace(0, 1, count + 1) for count in counts[cells[0]])
+        for some in (cells[part] for part in chunks(len(cells), max(len(xi) * len(eta), frame.field.size**2))):
+            parts.append((frame._point_arrays(Points(layout, some, xi, eta)), pieces_of(len(some), len(xi), len(eta))))
+    return Surface.joined(parts)
+
+
 def tiles_of(layout: Layout, degrees: Ints, about: int | None = None) -> Tiles:
     """Return the cells, measured from the root corner nearest to the cell `about`, where no digit is lost."""
     roots, cells = layout.roots, np.arange(len(layout))
-    count = 1 if roots.affine.all() else int(np.clip(200 / np.sqrt(len(layout)), 4, 16))
-    t, ones = np.linspace(0, 1, count + 1), np.ones(count + 1)
+    t = side_points(len(layout), bool(roots.curved.any()))
+    ones = np.ones_like(t)
     # Round the cell from its first corner, and then along the diagonal; each point is a grid of its own.
     path = np.array([np.r_[t, ones, t[::-1], 0 * t, t], np.r_[0 * t, t, ones, t[::-1], t]]).T
     local = (layout.offset[:, None] + layout.width[:, None] * path).reshape(-1, 2)

@@ -9,7 +9,9 @@ import numpy as np
 from hpadapt._arrays import Floats
 from hpadapt._errors import InputError
 from hpadapt._mesh.mesh import Mesh
-from hpadapt._pictures.sampling import Surface, Tiles, surface_of, tiles_of
+from hpadapt._pictures import sampling
+from hpadapt._pictures.sampling import Surface, Tiles
+from hpadapt._simplex.mesh import SimplexMesh
 from hpadapt._strategies.step import Step
 
 
@@ -43,6 +45,10 @@ class Subject:
         return int(self.mesh.centers.shape[1])
 
     @property
+    def simplicial(self) -> bool:
+        return isinstance(self.mesh, SimplexMesh)
+
+    @property
     def pictures(self) -> list[str]:
         """The names of the pictures that can be drawn."""
         possible = {
@@ -56,7 +62,11 @@ class Subject:
 
     @cached_property
     def surface(self) -> Surface:
-        return surface_of(self.frame)
+        if self.simplicial:
+            from hpadapt._pictures import triangles  # it needs the extra `simplex`
+
+            return triangles.surface_of(self.frame)
+        return sampling.surface_of(self.frame)
 
     @cached_property
     def finest(self) -> int:
@@ -66,4 +76,8 @@ class Subject:
         return int(least[0 if self.frame is None else self.frame.indicators[least].argmax()])
 
     def tiles(self, about: int | None = None) -> Tiles:
-        return tiles_of(self.mesh._layout, self.mesh.degrees, about)
+        if self.simplicial:
+            from hpadapt._pictures import triangles
+
+            return triangles.tiles_of(self.mesh._cells, self.mesh.degrees)
+        return sampling.tiles_of(self.mesh._layout, self.mesh.degrees, about)

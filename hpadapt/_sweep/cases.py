@@ -19,6 +19,7 @@ from hpadapt._io.problem_file import STRATEGIES, blaming, built, checked_tables,
 from hpadapt._io.problem_text import read_tables
 from hpadapt._problems.settings import Settings
 from hpadapt._result import Result
+from hpadapt._simplex.start import Start
 from hpadapt._sweep.grid import Parameters, as_text
 
 Job = Callable[[], Result]
@@ -70,10 +71,11 @@ def _digest(*contents: bytes) -> str:
     return "p" + hashlib.sha256(b"\0".join(contents)).hexdigest()[:11]
 
 
-def _mesh_and_digest(path: str) -> tuple[Roots, str]:
+def _mesh_and_digest(path: str) -> tuple[Roots | Start, str]:
     roots = read_mesh_file(path)
+    corners = roots.points[roots.cells] if isinstance(roots, Start) else roots.corners
     names = [name.encode() + mask.tobytes() for name, mask in (*roots.boundaries.items(), *roots.regions.items())]
-    return roots, _digest(roots.corners.tobytes(), b"" if roots.bends is None else roots.bends.tobytes(), *names)
+    return roots, _digest(corners.tobytes(), b"" if roots.bends is None else roots.bends.tobytes(), *names)
 
 
 def _code(path: str) -> bytes:
@@ -83,7 +85,7 @@ def _code(path: str) -> bytes:
         raise InputError(f"the strategy file {path} cannot be read: {error.strerror}. Check the path.") from None
 
 
-def _solve_tables(tables: dict[str, Any], meshes: dict[str, Roots], code: dict[str, bytes]) -> Result:
+def _solve_tables(tables: dict[str, Any], meshes: dict[str, Roots | Start], code: dict[str, bytes]) -> Result:
     settings = dict(tables["solve"])
     with tempfile.TemporaryDirectory() as folder:
         for key, content in code.items():

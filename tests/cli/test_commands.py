@@ -108,6 +108,13 @@ def test_mesh_lists_names_with_their_sizes():
     assert Path("m.vtu").exists()
 
 
+def test_mesh_lists_tetrahedra():
+    done = hpadapt("mesh", "p.toml", "--set", "domain.box=[0, 0, 0, 1, 2, 3]")
+    rows = [line.split() for line in done.stdout.split("\n")]
+    assert rows[0][-2:] == ["volume", "6"]
+    assert {"ends": "12", "all": "22"}.items() <= {row[0]: row[-1] for row in rows if row}.items()
+
+
 def test_help_imports_nothing_heavy():
     command = [sys.executable, "-X", "importtime", "-m", "hpadapt", "solve", "--help"]
     done = subprocess.run(command, capture_output=True, text=True, check=True)
