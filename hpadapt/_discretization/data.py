@@ -28,6 +28,7 @@ class Data:
     @classmethod
     def survey(cls, equation: Equation, layout: Layout, degree: int, tol: float) -> "Data":
         """Sample the data for the first time, with a search for narrow features."""
+        np.empty(3 << 20)  # once glibc has freed a large block, it stops mapping fresh pages for every temporary
         modes, accuracy = _modes(len(layout), degree), max(tol / 100, 1e-14)
         cells, sides = Boxes.whole(np.arange(len(layout))), Boxes.whole(np.arange(4 * len(layout)))
         form = Coefficients.sample(equation, layout, modes, accuracy, cells, True)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hpadapt._arrays import Floats, Ints
+from hpadapt._arrays import Floats, Ints, groups
 from hpadapt._discretization.coefficients import Coefficients, lobatto_rule
 from hpadapt._discretization.families import Family, value_table
 from hpadapt._discretization.space import ring
@@ -65,7 +65,8 @@ def element_matrices(form: Coefficients, cells: Ints, px: int, py: int, family: 
                 if in_x.ndim == 2:
                     matrices[items, i, j] += products
                 else:
-                    np.add.at(matrices[:, i, j], items, products)
+                    owners, rows = np.unique(items, return_inverse=True)
+                    matrices[owners, i, j] += np.tensordot(rows == np.arange(len(owners))[:, None], products, 1)
     return matrices.reshape(len(cells), parts, parts, px + 1, px + 1, py + 1, py + 1)
 
 
@@ -98,9 +99,20 @@ def condense(matrices: Floats) -> list[Condensed]:
     part, i, j = _order(nx - 1, ny - 1, parts)
     rows, columns = (part * parts * nx * nx + i * nx) * ny * ny + j * ny, (part * nx * nx + i) * ny * ny + j
     ordered, s = matrices.reshape(count, -1).take(rows[:, None] + columns, axis=1), parts * 2 * (nx + ny - 2)
-    interior, outward = np.linalg.inv(ordered[:, s:, s:]), ordered[:, :s, s:].copy()
+    interior, outward = _inverse(ordered[:, s:, s:], part[s:], i[s:], j[s:]), ordered[:, :s, s:].copy()
     inward = interior @ ordered[:, s:, :s]
     return list(map(Condensed, ordered[:, :s, :s] - outward @ inward, interior, inward, outward))
+
+
+def _inverse(blocks: Floats, part: Ints, i: Ints, j: Ints) -> Floats:
+    """Invert interior blocks. With constant coefficients, the symmetries of a cell split them by parity."""
+    for parity in ((i + part) % 2 + (j + part) % 2 * 2, (i + j) % 2) if len(i) > 50 else ():
+        if not blocks.any(where=parity[:, None] != parity):
+            inverse = np.zeros(blocks.shape)
+            for members in groups(parity):
+                inverse[:, members[:, None], members] = np.linalg.inv(blocks[:, members[:, None], members])
+            return inverse
+    return np.linalg.inv(blocks)
 
 
 class DenseCells:

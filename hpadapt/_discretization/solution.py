@@ -1,6 +1,7 @@
 """The solution that users evaluate."""
 
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -54,11 +55,16 @@ class Solution:
         if region is not None and boundary is not None:
             raise InputError("an integral is over a region or over a boundary; leave one of them out")
         where = self._cells(region) if boundary is None else self._sides(boundary)
-        survey = bool(expression.variables & {"x", "y"})
 
         def integrand(points: Points) -> Sequence[Floats]:
             return [self._evaluate(expression, points)]
 
+        def with_frozen_field(points: Points) -> Sequence[Floats]:
+            known = self._variables(Points(self._layout, points.cells, *np.full((2, 1), 0.4871)))
+            return [np.nan_to_num(replace(points, lenient=True).evaluate(expression, **known), posinf=0, neginf=0)]
+
+        self._evaluate(expression, Points(self._layout, np.zeros(1, dtype=int), *np.full((2, 1), 0.5), lenient=True))
+        survey = with_frozen_field if expression.variables & {"x", "y"} else None
         return float(
             integrate(self._field, integrand, Boxes.whole(where), sides=boundary is not None, survey=survey)[0]
         )

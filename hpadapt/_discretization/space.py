@@ -7,8 +7,8 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from hpadapt._arrays import Bools, Floats, Ints, ragged
+from hpadapt._geometry.roots import SIDE_CORNERS
 from hpadapt._mesh.layout import Layout
-from hpadapt._mesh.topology import SIDE_CORNERS
 from hpadapt._polynomials import basis, restriction
 
 Entries = tuple[Ints, Ints, Floats]

@@ -46,7 +46,7 @@ def bound_applies(data: Data) -> bool:
 def residual_bounds(data: Data, field: Field, residual: Residual, floating: bool) -> Floats:
     """Return per cell a bound on the residual's dual norm; their squares add up."""
     form, modes = data.form, data.form.modes
-    degrees = np.minimum(field.degrees + 3, modes - 1)
+    degrees = np.minimum(field.degrees + 2 + (field.degrees < 6), modes - 1)
     degrees[:, data.layout.roots.dimension :] = 2
     shift, dual_mortars = correction(data, degrees, residual, floating)
     shift, trace = _truncated(shift)

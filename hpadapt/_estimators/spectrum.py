@@ -97,7 +97,7 @@ def spectrum(data: Data, mortars: Mortars, field: Field, residual: Residual) -> 
     bands[:, data.layout.roots.dimension :] = 0
     scales, degrees = data.form.scales, field.degrees
     carried = (scales.drift > degrees[:, None] * scales.diffusion).any(axis=(1, 2))
-    return Spectrum(degrees, bands, lean, _driven(data, degrees, bands) & ~carried[:, None], carried)
+    return Spectrum(degrees, bands, lean, _driven(data, degrees, bands), carried)
 
 
 def _driven(data: Data, degrees: Ints, bands: Floats) -> Bools:

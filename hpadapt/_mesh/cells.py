@@ -52,8 +52,8 @@ def cut(graph: nx.MultiGraph, cells: list[Cell], index: int, direction: int, at:
     cell, upper = cells[index], len(cells)
     around = [
         (key, *(data["mortar"] if data["mortar"][0].cell == index else data["mortar"][::-1]))
-        for parallel in graph[index].values()
-        for key, data in parallel.items()
+        for neighbour in graph.neighbors(index)
+        for key, data in graph.get_edge_data(index, neighbour).items()
     ]
     low, high = cell.spans[direction]
     ends = [end for _, own, _ in around if own.side // 2 != direction for end in (own.start, own.end)]

@@ -10,11 +10,10 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
 
 from hpadapt._arrays import Bools, Floats, Ints
+from hpadapt._geometry.roots import SIDE_CORNERS
 from hpadapt._mesh.cells import Bank, Cell
 
 NORMAL = np.array([0, 0, 1, 1])  # the direction across each side
-# The corners at the start and the end of each side.
-SIDE_CORNERS = np.array([[0, 1], [2, 3], [0, 2], [1, 3]])
 
 
 @dataclass(frozen=True, eq=False)

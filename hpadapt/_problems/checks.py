@@ -33,7 +33,7 @@ def suggestion(word: object, known: Iterable[str]) -> str:
     """Return a question that offers the known word nearest to `word`, with a space before it, or nothing."""
     by_lower = {name.lower(): name for name in known}
     typed = str(word)[:100].lower()
-    near = difflib.get_close_matches(typed, by_lower, n=1, cutoff=0.6)
+    near = difflib.get_close_matches(typed, by_lower, n=1, cutoff=0.55)
     near += [name for name in by_lower if min(len(name), len(typed)) > 2 and (name in typed or typed in name)]
     return f" Did you mean {by_lower[near[0]]!r}?" if near else ""
 

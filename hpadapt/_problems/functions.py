@@ -15,7 +15,7 @@ from hpadapt._problems.terms import Term, call, variable
 
 COORDINATES = ("x", "y", "z")
 SCALAR_FIELDS = ("u", "u_x", "u_y", "u_z")
-ELASTIC_FIELDS = ("u", "v", "sxx", "syy", "sxy", "mises")
+ELASTIC_FIELDS = ("u", "v", "sxx", "syy", "szz", "sxy", "mises")
 VARIABLES = (*COORDINATES, "t", *SCALAR_FIELDS, *ELASTIC_FIELDS[1:])
 
 

@@ -146,12 +146,14 @@ class Problem:
             if entry.elastic != elastic
         ]
         for selector, given in zip(self.region_selectors, self.region_coefficients, strict=True):
-            strays += [f"{selector.place}: {key}" for key in given if (key in ELASTIC_KEYS) != elastic]
+            own = [key for key in given if not (key == "capacity" and self.eigen)]
+            strays += [f"{selector.place}: {key}" for key in own if (key in ELASTIC_KEYS) != elastic]
         if elastic:
             strays += [
                 key
                 for key, default in DEFAULTS.items()
                 if [entry.constant for entry in expressions_in(getattr(self, key))] != [default] * (default is not None)
+                and not (key == "capacity" and self.eigen)  # the mass density
             ]
         if strays and elastic:
             raise InputError(f"{strays[0]} belongs to the scalar equation, which elasticity replaces. Remove one.")

@@ -34,6 +34,7 @@ class Spectral:
         self._decision = Strategy.find("decision", settings.decision)
         self._next = self._space(layout, degrees), np.arange(len(layout)), Lineage.start(len(layout))
         self._solved = False
+        self._jump: tuple[float, float, float] | bool | None = None  # looked for once
 
     def solve(self) -> Approximation:
         space, parent, lineage = self._next
@@ -137,8 +138,9 @@ class Spectral:
     def _fault(self) -> str | None:
         """Return why the solution has no finite energy, if that is evident."""
         state, lineage, layout = self.state, self._insight.lineage, self.state.space.layout
-        jump = discontinuity(state.data, state.field) if self.settings.goal is None else None
-        if jump:
+        if self._jump is None:
+            self._jump = self.settings.goal is None and (discontinuity(state.data, state.field) or False)
+        if isinstance(jump := self._jump, tuple):
             return (
                 f"the Dirichlet data jump by {jump[2]:.3g} at {layout.describe(*jump[:2])}, so no solution has finite "
                 "energy; make the data continuous there, or set a goal"

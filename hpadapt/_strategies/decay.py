@@ -13,7 +13,7 @@ _ROUGH_AT_DEGREE_2 = 0.38  # so few bands make a singularity look smooth
 _SLACK = 1.5  # whole degrees overshoot their goals, so the goals may be this much too high
 _RAISE = 0.45  # the part by which a degree may grow on the strength of a fit
 _HALVED = 0.67  # the part of a smooth cell's degree that its halves need
-_LOUDER = 3.8  # by this factor a neighbour's error drowns a cell's own spectrum
+_LOUDER = 4.5  # by this factor a neighbour's error drowns a cell's own spectrum
 _TYPICAL = 0.32  # the ratio that is assumed for such a cell
 _TRIM = 0.25  # the part of an equal share of the error up to which degrees are lowered
 
@@ -30,7 +30,7 @@ def decay(step: Step, marked: Ints) -> Plan:
     remaining = min(step._aim**2 / wanted, 1)
     plan = reach(insight, marked, goals, goals * remaining)
     if remaining > 0.99 and not insight.lineage.trimmed:
-        _trim(plan, insight, marked, _TRIM * wanted / len(squares) * insight.norm**2)
+        _trim(plan, insight, _TRIM * wanted / len(squares) * insight.norm**2)
     return plan
 
 
@@ -38,7 +38,8 @@ def reach(insight: Insight, cells: Ints, goals: Floats, final: Floats) -> Plan:
     """Plan to bring the squared errors of some cells down to `goals`, on the way to `final`."""
     spectrum, top = insight.spectrum, insight.max_degree
     degrees, energy, ratio = spectrum.degrees[cells], spectrum.by_direction[cells], spectrum.decay[cells]
-    tails, driven, carried = spectrum.tails[cells], spectrum.driven[cells], spectrum.carried[cells, None]
+    tails, carried = spectrum.tails[cells], spectrum.carried[cells, None]
+    driven = spectrum.driven[cells] & ~carried
     goal = goals[:, None] - np.minimum(energy[:, ::-1], goals[:, None] / 2)
     active = energy > goal
 
@@ -54,9 +55,10 @@ def reach(insight: Insight, cells: Ints, goals: Floats, final: Floats) -> Plan:
     corner = corners(insight, cells) * ~layer.any(axis=1, keepdims=True)
     split = np.where(layer.any(axis=1, keepdims=True), layer != 0, active & (rough | too_far) | (corner != 0))
 
-    drowned = _drowned(insight, cells, split) & (corner == 0) & (degrees < top)
+    drowned = _drowned(insight, cells) & (corner == 0) & (layer == 0) & (degrees < top)
     ratio, driven = np.where(drowned, np.minimum(ratio, _TYPICAL), ratio), driven & ~drowned
     tails, split = tails * ~drowned[..., None], split & ~drowned
+    energy = np.where(drowned, np.clip(_extrapolated(insight, cells), 0.02 * energy, energy), energy)
     needed = degrees_for(goal)
     raised = np.minimum(
         needed, np.minimum(degrees + np.maximum(np.ceil(np.where(driven, 1, _RAISE) * degrees), 2), top)
@@ -73,14 +75,23 @@ def reach(insight: Insight, cells: Ints, goals: Floats, final: Floats) -> Plan:
     return plan
 
 
-def _drowned(insight: Insight, cells: Ints, split: Bools) -> Bools:
-    """Return where a far worse neighbour, which is about to be cut, makes a cell's spectrum look rough."""
+def _drowned(insight: Insight, cells: Ints) -> Bools:
+    """Return where a far larger error nearby, which is about to go, makes a direction's spectrum look rough."""
     spectrum, pairs = insight.spectrum, insight.layout.topology.sides // 4
-    cut, loudest = np.zeros((2, len(spectrum.degrees)))
-    cut[cells] = spectrum.errors[cells] * split.any(axis=1)
-    np.maximum.at(loudest, pairs.ravel(), cut[pairs[:, ::-1].ravel()])
-    own_data = spectrum.beyond(4) >= 0.5 * spectrum.by_direction
-    return ((loudest > _LOUDER * spectrum.errors)[:, None] & ~own_data)[cells]
+    going = np.zeros(len(spectrum.degrees))
+    going[cells] = spectrum.errors[cells] ** 2
+    loudest = going / 2  # a cell's other direction counts too
+    np.maximum.at(loudest, pairs.ravel(), going[pairs[:, ::-1].ravel()])
+    own_data = spectrum.driven | (insight.unseen[:, None] > 0.1 * spectrum.by_direction)
+    own_data &= spectrum.beyond(4) >= 0.3 * spectrum.by_direction
+    return ((loudest[:, None] > _LOUDER**2 * spectrum.by_direction) & ~own_data)[cells]
+
+
+def _extrapolated(insight: Insight, cells: Ints) -> Floats:
+    """Return the squared error per direction that the solution's own last bands suggest."""
+    spectrum = insight.spectrum
+    last = np.take_along_axis(spectrum.bands[cells], spectrum.degrees[cells, :, None] - [0, 1], axis=2)
+    return _TYPICAL**2 * np.maximum(last[..., 0], _TYPICAL**2 * last[..., 1])
 
 
 def _favour_troubled_halves(
@@ -95,10 +106,10 @@ def _favour_troubled_halves(
         plan.grid(int(cells[item]), [[0.5] * cut for cut in split[item].tolist()], halves[item])
 
 
-def _trim(plan: Plan, insight: Insight, marked: Ints, level: float) -> None:
+def _trim(plan: Plan, insight: Insight, level: float) -> None:
     """Lower the degrees of the cells that are far more accurate than the run needs."""
-    spare = ~insight.spectrum.carried
-    spare[marked] = False
-    enough = (insight.spectrum.tails[spare] > level / 2).sum(axis=2)
-    plan.degrees[spare] = np.minimum(plan.degrees[spare], np.maximum(enough, 2))
+    spare = (plan.degrees == insight.spectrum.degrees) & ~insight.spectrum.carried[:, None]
+    spare[list(plan.cuts)] = False
+    enough = np.maximum((insight.spectrum.tails > level / 2).sum(axis=2), 2)
+    plan.degrees = np.where(spare, np.minimum(plan.degrees, enough), plan.degrees)
     plan.trims = True

@@ -4,7 +4,6 @@ import runpy
 import traceback
 from collections.abc import Callable
 from dataclasses import dataclass
-from difflib import get_close_matches
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +11,7 @@ import numpy as np
 
 from hpadapt._arrays import Ints, frozen
 from hpadapt._errors import InputError
+from hpadapt._problems.checks import suggestion
 from hpadapt._strategies import decisions, marking
 from hpadapt._strategies.decay import decay
 from hpadapt._strategies.plans import Plan
@@ -140,5 +140,5 @@ def _installed(kind: str, name: str, title: str) -> Callable[..., Any]:
     if name in offered.names:
         return _guarded(title, offered[name].load)
     known = [*BUILT_IN[kind], *sorted(offered.names)]
-    hint = "".join(f" Did you mean {near!r}?" for near in get_close_matches(name.lower(), known, 1))
+    hint = suggestion(name, known)
     raise InputError(f"{title} is unknown.{hint} Choose from {', '.join(known)}, or give path/to/file.py:function")
