@@ -1,0 +1,53 @@
+"""Problems that fix their solution only up to a constant."""
+
+import numpy as np
+
+from hpadapt._arrays import Floats, sum_by
+from hpadapt._errors import InputError
+from hpadapt._geometry.plane import clusters
+from hpadapt._simplex.cells import Cells
+from hpadapt._simplex.equation import Equation
+from hpadapt._simplex.integrals import integrate
+from hpadapt._simplex.reference import shape_functions
+from hpadapt._simplex.space import Space
+
+_REMEDY = "give it a Dirichlet or Robin condition, or a reaction"
+
+
+def is_floating(equation: Equation, cells: Cells) -> bool:
+    """Return whether nothing fixes the level of the solution. Refuse the cases that a zero mean does not settle."""
+    start, materials = equation.start, equation.binding.materials
+    reacting = np.array([material.reaction.constant != 0 for material in materials])[equation.binding.material]
+    held = equation.fixed.any(axis=1) | reacting
+    for batch in equation.along(cells, equation.robin, 8):
+        held[cells.origin[batch.points.items[batch.points.integral(abs(batch.reaction)) > 0]]] = True
+    links = np.c_[np.repeat(np.arange(len(start)), start.dimension + 1), len(start) + start.facets.ravel()]
+    parts = clusters(links, links.max() + 1)[: len(start)]
+    loose = np.bincount(parts, held)[parts] == 0
+    if loose.any() and np.ptp(parts):
+        place = start.describe(start.centers[loose.argmax()])
+        raise InputError(f"the part of the domain around {place} is joined to nothing that fixes its level; {_REMEDY}")
+    if loose.any():
+        _check_balance(equation, cells)
+    return bool(loose.any())
+
+
+def _check_balance(equation: Equation, cells: Cells) -> None:
+    inside, through = (
+        integrate(equation, cells, lambda batch: batch.source, where, 6, survey=True)
+        for where in (np.ones(len(equation.start), bool), equation.condition >= 0)
+    )
+    doubt = 10 * (inside.error + through.error) + 1e-9 * (inside.gross + through.gross)
+    if abs(inside.value + through.value) > doubt:
+        raise InputError(
+            f"the data do not balance: the source adds up to {inside.value:.6g} and the Neumann inflow to "
+            f"{through.value:.6g}, so there is no steady solution; make their sum zero, or {_REMEDY}"
+        )
+
+
+def volumes(equation: Equation, space: Space) -> Floats:
+    """Return the integral of each shape function, shape (dof,)."""
+    local = np.empty(space.dofs.shape)
+    for batch in equation.inside(space.cells, equation.order(space.degree) + 2):
+        local[batch.points.items] = batch.points.measure @ shape_functions(space.degree, batch.points.local)
+    return sum_by(space.dofs.ravel(), local.ravel(), space.size)
