@@ -192,7 +192,9 @@ def test_a_cluster_needs_no_shared_files_and_survives_a_killed_worker():
     quiet = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
     with ExitStack() as stack:
         note = Path("scheduler.json").absolute()
-        stack.enter_context(started("dask", "scheduler", "--port", "0", "--scheduler-file", note, *quiet, cwd="far"))
+        scheduler = stack.enter_context(
+            started("dask", "scheduler", "--port", "0", "--scheduler-file", note, *quiet, cwd="far")
+        ).pid
         wait_for(lambda: note.exists() and note.read_text().rstrip().endswith("}"))
         address = json.loads(note.read_text())["address"]
         worker = "dask", "worker", address, "--nthreads", "1", "--no-nanny", "--local-directory", "scratch", *quiet
@@ -203,5 +205,12 @@ def test_a_cluster_needs_no_shared_files_and_survives_a_killed_worker():
         shutil.move("trap.py", "gone.py")
         workers[int(Path("pid").read_text())].kill()
         assert run.wait(120) == 0
-    rows = sorted(table(), key=lambda row: row["define.s"])
+        rows = sorted(table(), key=lambda row: row["define.s"])
+
+        def stranded(k):
+            os.kill(scheduler, signal.SIGKILL)
+            time.sleep(60)
+
+        with pytest.raises(hp.InputError, match="is lost"):
+            hp.sweep(stranded, {"k": [1]}, scheduler=address)
     assert np.diff([float(row["mean"]) for row in rows]) == pytest.approx([1] * 5, abs=1e-3)

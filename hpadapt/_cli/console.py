@@ -10,7 +10,7 @@ from typing import Any
 import click
 
 from hpadapt._errors import InputError
-from hpadapt._io.text import printable
+from hpadapt._text import printable
 
 CONVERGED, NOT_REACHED, BAD_INPUT, INTERNAL_FAULT = range(4)
 

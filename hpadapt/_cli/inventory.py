@@ -6,7 +6,6 @@ import numpy as np
 
 from hpadapt._arrays import Floats, chunks
 from hpadapt._discretization.binding import bind
-from hpadapt._io.text import columns
 from hpadapt._mesh.layout import Layout
 from hpadapt._mesh.mesh import Mesh
 from hpadapt._polynomials import gauss
@@ -15,6 +14,7 @@ from hpadapt._simplex.binding import bind_simplices
 from hpadapt._simplex.mesh import SimplexMesh
 from hpadapt._simplex.shapes import gradients
 from hpadapt._simplex.start import Start
+from hpadapt._text import columns
 
 _POINTS = 12
 _MEASURES = ("points", "length", "area", "volume")

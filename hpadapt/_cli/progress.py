@@ -10,7 +10,7 @@ from typing import Any
 
 from hpadapt._cli.console import say
 from hpadapt._io.summary import step_cells
-from hpadapt._io.text import printable
+from hpadapt._text import printable
 
 OnStep = Callable[[Any], None]
 

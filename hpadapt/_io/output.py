@@ -1,9 +1,8 @@
 """Writing a result in the format that a file's extension asks for, at the end of a run or as it goes."""
 
 import csv
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import astuple, fields
-from importlib import import_module
 from os import PathLike
 from pathlib import Path
 from typing import Any, Self
@@ -24,17 +23,34 @@ def _write_history(result: Any, path: Path) -> None:
         writer.writerows([index, *astuple(record)] for index, record in enumerate(result.history))
 
 
-def _lazy(module: str, name: str) -> Callable[[Any, Path], None]:
-    return lambda result, path: getattr(import_module(module), name)(result, path)
+def _write_picture(subject: Any, path: Path) -> None:
+    from hpadapt._pictures.figures import overview, rendered
+    from hpadapt._pictures.subject import Subject
+
+    content = rendered(overview(Subject.of(subject)), path.suffix.lower()[1:])
+    with replacing(path) as temporary:
+        temporary.write_bytes(content)
+
+
+def _write_report(result: Any, path: Path) -> None:
+    from hpadapt._io.report import write_report
+
+    write_report(result, path)
+
+
+def _write_restart(result: Any, path: Path) -> None:
+    from hpadapt._io.restart import write_restart
+
+    write_restart(result, path)
 
 
 _WRITERS = {
     ".vtu": lambda result, path: write_vtu(result._run.frame, path),
     ".pvd": lambda result, path: write_series(result._run.frames, path),
-    **dict.fromkeys(PICTURES, _lazy("hpadapt._pictures.figures", "write_picture")),
-    ".html": _lazy("hpadapt._io.report", "write_report"),
+    **dict.fromkeys(PICTURES, _write_picture),
+    ".html": _write_report,
     ".csv": _write_history,
-    ".npz": _lazy("hpadapt._io.restart", "write_restart"),
+    ".npz": _write_restart,
 }
 _FOR_SIMPLICES = [suffix for suffix in _WRITERS if suffix != ".npz"]
 
@@ -77,7 +93,7 @@ def write_result(result: Any, path: str | PathLike[str]) -> None:
 def write_mesh_alone(mesh: Any, path: Path) -> None:
     """Write a mesh alone, as a picture or in a mesh format."""
     if path.suffix.lower() in PICTURES:
-        _WRITERS[path.suffix.lower()](mesh, path)
+        _write_picture(mesh, path)
     elif isinstance(mesh, SimplexMesh):
         raise InputError(f"cannot write {path.name}: tetrahedra are written only with a solution, by `hpadapt solve`.")
     else:
@@ -111,7 +127,7 @@ class LiveOutputs:
     def checkpoint(self, result: Any) -> None:
         """Rewrite each `.npz`."""
         for path in self.checkpoints:
-            _WRITERS[".npz"](result, path)
+            _write_restart(result, path)
 
     def finish(self, result: Any) -> None:
         """Write all that is not yet final."""

@@ -9,9 +9,9 @@ from typing import Any
 
 from hpadapt._io import summary
 from hpadapt._io.atomic import replacing
-from hpadapt._io.text import as_toml, printable
 from hpadapt._pictures import figures
 from hpadapt._pictures.subject import Subject
+from hpadapt._text import as_toml, printable
 
 _CAPTIONS = {
     "solution": "The solution, drawn at the degree of each element.",

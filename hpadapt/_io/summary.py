@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from hpadapt._io.text import columns
+from hpadapt._text import columns
 
 Row = tuple[str, str]
 

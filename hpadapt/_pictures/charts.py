@@ -2,7 +2,7 @@
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.ticker import FixedLocator, MaxNLocator
+from matplotlib.ticker import FixedLocator, LogFormatter, MaxNLocator
 
 from hpadapt._pictures.maps import ACCENT
 from hpadapt._pictures.subject import Subject
@@ -23,6 +23,8 @@ def convergence(ax: Axes, subject: Subject) -> None:
         _root_scale(ax, subject.dimension + 1, along.max())
     elif not timed and along.min() > 0:
         ax.set_xscale("log")
+        ax.xaxis.set_major_formatter(LogFormatter())
+        ax.xaxis.set_minor_formatter(LogFormatter())
     ax.grid(alpha=0.3)
     ax.legend(frameon=False)
 

@@ -1,21 +1,19 @@
-"""Choosing pictures, and putting them in figures and files. Files need no display and never touch pyplot."""
+"""Choosing pictures, and putting them in figures and images. Images need no display and never touch pyplot."""
 
 import io
 import textwrap
 import warnings
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from hpadapt._errors import InputError
-from hpadapt._io.atomic import replacing
-from hpadapt._io.text import printable
 from hpadapt._pictures import charts, maps
 from hpadapt._pictures.subject import Subject
 from hpadapt._problems.checks import choice, listed
+from hpadapt._text import printable
 
 _PICTURES: dict[str, Callable[..., None]] = {
     "solution": maps.solution,
@@ -63,14 +61,14 @@ def worthwhile(subject: Subject) -> list[str]:
 
 
 def overview(subject: Subject, new_figure: Callable[..., Figure] = Figure, **options: Any) -> Figure:
-    """Return a figure with the pictures of the domain in one row, and the charts below."""
+    """Return a figure of all the worthwhile pictures."""
     if not (names := worthwhile(subject)):
         raise InputError(_SOLID)
-    rows = [row for charts in (False, True) if (row := [name for name in names if (name in _CHARTS) == charts])]
-    rows = [names] if len(names) <= 3 else rows
+    rows = [names] if len(names) <= 3 else [names[:-2], names[-2:]]
     figure = new_figure(figsize=(_PANEL[0] * max(map(len, rows)), _PANEL[1] * len(rows)), layout="constrained")
-    for row, part in zip(rows, figure.add_gridspec(len(rows)), strict=True):
-        for name, ax in zip(row, part.subgridspec(1, len(row)).subplots(squeeze=False)[0], strict=True):
+    grid = figure.add_gridspec(len(rows))
+    for k, row in enumerate(rows):
+        for name, ax in zip(row, grid[k].subgridspec(1, len(row)).subplots(squeeze=False)[0], strict=True):
             _PICTURES[name](ax, subject, **{key: value for key, value in options.items() if _OPTIONS[key] == name})
     if subject.title:
         title = textwrap.shorten(printable(subject.title), 240, placeholder=" ...")
@@ -92,10 +90,3 @@ def rendered(figure: Figure, kind: str, dpi: int = _DPI) -> bytes:
         warnings.filterwarnings("ignore", "Glyph .* missing from")  # one warning for each letter of a title
         figure.savefig(content, format=kind, dpi=dpi, bbox_inches="tight", facecolor="white")
     return content.getvalue()
-
-
-def write_picture(given: Any, path: Path) -> None:
-    """Write the overview of a result or a mesh."""
-    figure = overview(Subject.of(given))
-    with replacing(path) as temporary:
-        temporary.write_bytes(rendered(figure, path.suffix.lower()[1:]))

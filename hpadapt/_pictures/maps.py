@@ -12,6 +12,7 @@ from matplotlib.ticker import MaxNLocator
 from matplotlib.tri import Triangulation
 
 from hpadapt._arrays import Floats, Ints
+from hpadapt._discretization.elastic import STRESSES
 from hpadapt._errors import InputError
 from hpadapt._pictures.sampling import Tiles
 from hpadapt._pictures.subject import Subject
@@ -19,6 +20,7 @@ from hpadapt._problems.checks import listed, shown
 
 ACCENT = "#d6336c"
 
+_DERIVATIVES = ("gradient", "contact_force", *STRESSES)  # these may be infinite at a point
 _MOST_VECTOR_CELLS = 3000  # more would make a vector file slow to open
 _ZOOM_CELLS = 12  # how many of the finest cells fit from the middle of the zoom to its edge
 
@@ -39,15 +41,22 @@ def solution(ax: Axes, subject: Subject, field: str | None = None) -> None:
         ax.plot(surface.points[order, 0], values[order])
         ax.set_xlabel("x")
         ax.grid(alpha=0.3)
-        return
+    else:
+        _shade(ax, surface.points, pieces, values, spiky=name.strip("|") in _DERIVATIVES)
+
+
+def _shade(ax: Axes, points: Floats, pieces: Ints, values: Floats, spiky: bool) -> None:
     low, high = _range(values[pieces])
-    triangles, values = Triangulation(surface.points[:, 0], surface.points[:, 1], pieces), np.nan_to_num(values)
+    if spiky:
+        low, high = _without_spikes(points[pieces], values[pieces].mean(axis=1), low, high)
+    triangles, values = Triangulation(points[:, 0], points[:, 1], pieces), np.nan_to_num(values)
     colours = ax.tripcolor(triangles, values, shading="gouraud", vmin=low, vmax=high, rasterized=True)
     levels = np.linspace(low, high, 13)[:-1] + (high - low) / 24
     if np.ptp(values[pieces]) > (high - low) / 2:
         ax.tricontour(triangles, values, levels, colors="white", linewidths=0.4, alpha=0.5, linestyles="solid")
-    _frame_plane(ax, surface.points.min(axis=0), surface.points.max(axis=0))
-    _colour_bar(ax, colours)
+    _frame_plane(ax, points.min(axis=0), points.max(axis=0))
+    below, above = values[pieces].min() < low, values[pieces].max() > high
+    _colour_bar(ax, colours, extend=("neither", "min", "max", "both")[below + 2 * above])
 
 
 def _range(values: Floats) -> tuple[float, float]:
@@ -55,6 +64,15 @@ def _range(values: Floats) -> tuple[float, float]:
     low, high = float(values.min()), float(values.max())
     margin = 0.0 if high - low > 1e-12 * abs(high) else 0.1 * abs(high) or 1.0
     return low - margin, high + margin
+
+
+def _without_spikes(corners: Floats, means: Floats, low: float, high: float) -> tuple[float, float]:
+    """Narrow the colour scale if a singular corner would take most of it. `corners` has shape (piece, 3, 2)."""
+    order = np.argsort(means)
+    area = np.cumsum(abs(np.linalg.det(corners[:, 1:] - corners[:, :1]))[order])
+    first, last = means[order[np.searchsorted(area, area[-1] * np.array([2e-4, 1 - 2e-4]))]].tolist()
+    span = last - first
+    return first if first - low > span > 0 else low, last if high - last > span > 0 else high
 
 
 def mesh(ax: Axes, subject: Subject) -> None:
@@ -135,8 +153,8 @@ def _clipped(polygons: Floats, low: Floats, high: Floats) -> list[Floats]:
 
 def _degree_scale(degrees: Ints) -> ScalarMappable:
     edges = np.arange(degrees.min(), degrees.max() + 2) - 0.5
-    # The dark ends would hide the outlines.
-    colours = ListedColormap(colormaps["Spectral_r"](np.linspace(0.1, 0.9, max(len(edges) - 1, 2))))
+    spread = min(0.4, 0.1 * (len(edges) - 1))  # the dark ends would hide the outlines
+    colours = ListedColormap(colormaps["Spectral_r"](np.linspace(0.5 - spread, 0.5 + spread, max(len(edges) - 1, 2))))
     return ScalarMappable(BoundaryNorm(edges, colours.N), colours)
 
 

@@ -1,8 +1,10 @@
 """The workers of a Dask cluster."""
 
+import logging
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from concurrent.futures import CancelledError
+from contextlib import contextmanager
 from importlib.metadata import version
 from itertools import islice
 from typing import Any
@@ -15,30 +17,61 @@ _CONNECT_SECONDS = 10
 
 def on_cluster(tasks: Iterable[Task], address: str) -> Answers:
     """Yield each task's number and answer as it ends. Dask gives the task of a worker that dies to another."""
+    with _unlogged(), _connected(address) as client:
+        try:
+            _check_workers(client, address)
+            yield from _answers(client, iter(tasks))
+        except (Exception, CancelledError) as error:
+            if client.status == "running" and not isinstance(error, OSError | CancelledError):
+                raise
+            raise InputError(
+                f"the connection to the scheduler at {address} is lost. Run the sweep again; it skips what is done."
+            ) from None
+
+
+@contextmanager
+def _unlogged() -> Iterator[None]:
+    """Keep Dask from printing tracebacks for a lost connection, which gets a message of our own."""
+    logger = logging.getLogger("distributed.client")
+
+    def plain(record: logging.LogRecord) -> bool:
+        return not record.exc_info
+
+    logger.addFilter(plain)
     try:
-        from distributed import Client, as_completed
+        yield
+    finally:
+        logger.removeFilter(plain)
+
+
+def _connected(address: str) -> Any:
+    try:
+        from distributed import Client
     except ImportError:
         raise InputError("a sweep on a cluster needs Dask. Install it with: pip install 'hpadapt[cluster]'") from None
     try:
-        client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+        return Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError, TypeError) as error:
         raise InputError(
             f"no Dask scheduler answers at {address}: {error}. Give the address that `dask scheduler` prints, "
             "such as tcp://HOST:8786."
         ) from None
-    with client:
-        _check_workers(client, address)
-        waiting, running, numbers = iter(tasks), as_completed(loop=client.loop), dict[Any, int]()
-        while True:
-            # A short queue spares the scheduler a copy of the mesh per case, and grows as workers join.
-            for number, payload in islice(waiting, max(0, 2 * _threads(client) + 4 - len(numbers))):
-                future = client.submit(_caller(), payload, pure=False)
-                numbers[future.key] = number
-                running.add(future)
-            if not numbers:
-                return
-            future = next(running)
-            yield numbers.pop(future.key), _answer(future, address)
+
+
+def _answers(client: Any, waiting: Iterator[Task]) -> Answers:
+    from distributed import as_completed
+
+    running, numbers = as_completed(loop=client.loop), dict[Any, int]()
+    while True:
+        # A short queue spares the scheduler a copy of the mesh per case, and grows as workers join.
+        for number, payload in islice(waiting, max(0, 2 * _threads(client) + 4 - len(numbers))):
+            future = client.submit(_caller(), payload, pure=False)
+            numbers[future.key] = number
+            running.add(future)
+        if not numbers:
+            return
+        future = next(running)
+        yield numbers.pop(future.key), _answer(future)
 
 
 def _threads(client: Any) -> int:
@@ -57,19 +90,17 @@ def _caller() -> Any:
     return hpadapt_case
 
 
-def _answer(future: Any, address: str) -> Any:
+def _answer(future: Any) -> Any:
     from distributed import KilledWorker
 
     try:
         return future.result()
     except KilledWorker:
         return "every worker that tried this case died; the memory may have run out"
-    except (Exception, CancelledError) as error:
-        if future.status == "error":
-            return f"{type(error).__name__}: {error}"
-        raise InputError(
-            f"the connection to the scheduler at {address} is lost. Run the sweep again; it skips what is done."
-        ) from None
+    except Exception as error:
+        if future.status != "error":
+            raise
+        return f"{type(error).__name__}: {error}"
 
 
 def _check_workers(client: Any, address: str) -> None:

@@ -8,8 +8,8 @@ from itertools import product
 from typing import Any
 
 from hpadapt._errors import InputError
-from hpadapt._io.text import as_toml
 from hpadapt._problems.checks import shown
+from hpadapt._text import as_toml
 
 MOST_CASES = 1_000_000
 

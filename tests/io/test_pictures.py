@@ -50,6 +50,12 @@ def test_the_solution_is_drawn_inside_its_elements_and_arcs(ax, settings):
     assert colours_at(ax, [0.8], [0.8]).min() == 1
 
 
+def test_a_singular_corner_does_not_take_the_whole_colour_scale(corner, ax):
+    shading = corner.plot("solution", ax, field="gradient").collections[0]
+    assert 1 < shading.norm.vmax < shading.get_array().max() / 2
+    assert shading.colorbar.extend == "max"
+
+
 def test_a_curve_follows_the_polynomials(ax):
     result = hp.solve(hp.Problem(source="400*sin(20*x)", boundary=HELD), LINE)
     x, slope = hp.plot(result, ax=ax, field="gradient").lines[0].get_data()
