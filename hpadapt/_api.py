@@ -117,6 +117,8 @@ class _Computation:
         return resumed_run(self._problem, self._start, self._settings, self._started)
 
     def _report(self, record: Record) -> None:
+        while record.time is not None and self._history and (self._history[-1].time or 0) >= record.time:
+            self._history.pop()  # a new pass over the same times replaces the one before
         self._history.append(record)
         span = self._problem.time
         # A run in time yields only the times that it saves, and those only once they are verified.
@@ -143,8 +145,10 @@ class _Computation:
 
     def _so_far(self, step: Step) -> Result:
         message = "the run had not ended when this was stored; the error figure is not verified"
-        state = step.error_estimate, None, step.unknowns, step.mesh, step.solution, self._history
-        return Result("limit", message, *state, self._history[-1].seconds, {}, time=step.time, _run=self._details(step))
+        seconds = time.perf_counter() - self._started
+        history = self._history or [Record(step.unknowns, len(step.mesh), step.error_estimate, seconds, step.time)]
+        state = step.error_estimate, None, step.unknowns, step.mesh, step.solution, history
+        return Result("limit", message, *state, seconds, {}, time=step.time, _run=self._details(step))
 
     def _result(self, step: Step, outcome: Outcome) -> Result:
         last, problem, seconds = outcome.approximation, self._problem, time.perf_counter() - self._started

@@ -8,12 +8,12 @@ from hpadapt._arrays import Floats, chunks
 from hpadapt._discretization.binding import bind
 from hpadapt._mesh.layout import Layout
 from hpadapt._mesh.mesh import Mesh
+from hpadapt._mesh.simplices.mesh import SimplexMesh
+from hpadapt._mesh.simplices.shapes import gradients
+from hpadapt._mesh.simplices.start import Start
 from hpadapt._polynomials import gauss
 from hpadapt._problems.problem import Problem
 from hpadapt._simplex.binding import bind_simplices
-from hpadapt._simplex.mesh import SimplexMesh
-from hpadapt._simplex.shapes import gradients
-from hpadapt._simplex.start import Start
 from hpadapt._text import columns
 
 _POINTS = 12

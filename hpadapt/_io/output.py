@@ -10,8 +10,8 @@ from typing import Any, Self
 from hpadapt._errors import InputError
 from hpadapt._io.atomic import check_writable, replacing
 from hpadapt._io.paraview import Series, write_series, write_vtu
+from hpadapt._mesh.simplices.mesh import SimplexMesh
 from hpadapt._problems.settings import Settings
-from hpadapt._simplex.mesh import SimplexMesh
 
 PICTURES = (".png", ".svg")
 
@@ -52,7 +52,6 @@ _WRITERS = {
     ".csv": _write_history,
     ".npz": _write_restart,
 }
-_FOR_SIMPLICES = [suffix for suffix in _WRITERS if suffix != ".npz"]
 
 
 def check_output(path: Path, ours: Sequence[str] = tuple(_WRITERS)) -> None:
@@ -70,10 +69,10 @@ def check_output(path: Path, ours: Sequence[str] = tuple(_WRITERS)) -> None:
 
 
 def _check_cells(path: Path, simplices: bool) -> None:
-    if simplices and path.suffix.lower() not in _FOR_SIMPLICES:
+    if simplices and path.suffix.lower() == ".npz":
         raise InputError(
-            f'cannot write {path.name}: that format is for quadrilaterals, not for method = "simplex". Use one of '
-            f"{' '.join(_FOR_SIMPLICES)}"
+            f'cannot write {path.name}: that format is for quadrilaterals, not for method = "simplex". Write .vtu, '
+            "or in Python go on from result.mesh"
         )
 
 
@@ -94,8 +93,6 @@ def write_mesh_alone(mesh: Any, path: Path) -> None:
     """Write a mesh alone, as a picture or in a mesh format."""
     if path.suffix.lower() in PICTURES:
         _write_picture(mesh, path)
-    elif isinstance(mesh, SimplexMesh):
-        raise InputError(f"cannot write {path.name}: tetrahedra are written only with a solution, by `hpadapt solve`.")
     else:
         from hpadapt._io.mesh_writer import write_mesh
 

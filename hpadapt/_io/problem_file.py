@@ -15,13 +15,13 @@ from hpadapt._io.problem_overrides import override
 from hpadapt._io.problem_schema import CONDITIONS, DOMAINS, FILE, SHAPES, respelled, validated
 from hpadapt._io.problem_text import read_tables
 from hpadapt._mesh.mesh import Mesh
+from hpadapt._mesh.simplices.start import Start
 from hpadapt._problems.checks import listed, shown, table
 from hpadapt._problems.conditions import Condition, Dirichlet, Displacement, Neumann, Pressure, Robin, Traction
 from hpadapt._problems.definitions import Definitions
 from hpadapt._problems.expression import as_number, unresolved
 from hpadapt._problems.problem import Problem, Region
 from hpadapt._problems.settings import Settings
-from hpadapt._simplex.start import Start
 
 STRATEGIES = ("marking", "decision")
 _PASSED_ON = ("title", "quantities", "obstacle", "time", "eigen", "elasticity")

@@ -9,9 +9,9 @@ import numpy as np
 from hpadapt._arrays import Floats
 from hpadapt._errors import InputError
 from hpadapt._mesh.mesh import Mesh
+from hpadapt._mesh.simplices.mesh import SimplexMesh
 from hpadapt._pictures import sampling
 from hpadapt._pictures.sampling import Surface, Tiles
-from hpadapt._simplex.mesh import SimplexMesh
 from hpadapt._strategies.step import Step
 
 

@@ -3,8 +3,8 @@
 import numpy as np
 
 from hpadapt._arrays import Ints, chunks, groups
+from hpadapt._mesh.simplices.cells import Cells, Points
 from hpadapt._pictures.sampling import Surface, Tiles, intervals, pieces_of, side_points
-from hpadapt._simplex.cells import Cells, Points
 from hpadapt._simplex.frame import Frame
 from hpadapt._simplex.space import Field
 

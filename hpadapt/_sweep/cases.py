@@ -17,9 +17,9 @@ from hpadapt._errors import AccuracyWarning, InputError, InputWarning
 from hpadapt._geometry.roots import Roots
 from hpadapt._io.problem_file import STRATEGIES, blaming, built, checked_tables, parts_with_files, read_mesh_file
 from hpadapt._io.problem_text import read_tables
+from hpadapt._mesh.simplices.start import Start
 from hpadapt._problems.settings import Settings
 from hpadapt._result import Result
-from hpadapt._simplex.start import Start
 from hpadapt._sweep.grid import Parameters, as_text
 
 Job = Callable[[], Result]

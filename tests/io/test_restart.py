@@ -42,7 +42,7 @@ out = { flux = "base" }
 DECAY = """
 domain = { interval = [0, 1] }
 boundary = [{ dirichlet = 0 }]
-time = { end = 0.02, initial = "sin(pi*x)", save = [0.01] }
+time = { end = 0.02, initial = "sin(pi*x)", save = [0, 0.01] }
 quantities = { top = { value = "u", at = [0.5] } }
 solve = { tol = 1e-3 }
 """
@@ -157,7 +157,7 @@ def test_resuming_in_time_goes_on_from_the_stored_state_and_keeps_the_series():
     assert (report["status"], report["time"]) == ("converged", 0.04)
     assert report["history"][0]["time"] > 0.02
     assert report["quantities"]["top"] == pytest.approx(np.exp(-0.04 * np.pi**2), rel=1e-3)
-    assert re.findall('timestep="(.*?)"', Path("s.pvd").read_text()) == ["0.01", "0.02", "0.04"]
+    assert re.findall('timestep="(.*?)"', Path("s.pvd").read_text()) == ["0.0", "0.01", "0.02", "0.04"]
     assert "later time.end" in solve("--resume", "s.npz").stderr
     tighter = solve(*later, "--tol", str(hp.load("s.npz").error_estimate / 2))
     assert (tighter.exit_code, "solving from t = 0" in tighter.stderr) == (0, True)
