@@ -97,12 +97,12 @@ class Sampling:
         """
         done: list[tuple[Boxes, Floats]] = []
         while len(boxes):
-            series, roughness = self._expand(boxes)
+            series, roughness = self.expand(boxes)
             grain = self.grain[boxes.owner] / boxes.width
             noise = _noise(series, grain)
             allowed = np.maximum(self.allowed(boxes, series), noise) + 1e-300
             excess = (roughness / allowed[..., None]).max(axis=1)
-            excess[(boxes.width <= SMALLEST_BOX) | (grain > COARSEST_GRAIN) | (np.array(self.modes) == 1)] = 0
+            excess[self.exhausted(boxes) | (np.array(self.modes) == 1)] = 0
             worst = excess.max(axis=1)
             cuts = (excess > 1) & (excess > 1e-3 * worst[:, None])
             if 3 * np.count_nonzero(worst > 1) > budget:
@@ -122,7 +122,11 @@ class Sampling:
             return done[0]
         return Boxes.joined(*(part for part, _ in done)), np.concatenate([part for _, part in done])
 
-    def _expand(self, boxes: Boxes) -> tuple[Floats, Floats]:
+    def exhausted(self, boxes: Boxes) -> Bools:
+        """Return in which directions the boxes may not be halved again."""
+        return (boxes.width <= SMALLEST_BOX) | (self.grain[boxes.owner] > COARSEST_GRAIN * boxes.width)
+
+    def expand(self, boxes: Boxes) -> tuple[Floats, Floats]:
         """Return the series, and the size of their last modes per direction, shape (box, quantity, 2)."""
         # Unequal rules keep the points off the diagonal, where a formula may be singular.
         (xi, along_x), (eta, along_y) = _rule(self.modes[0], 0), _rule(self.modes[1], 2)

@@ -1,6 +1,6 @@
 """The source on the cells of a mesh: its Legendre series, and what that series leaves out."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -8,6 +8,7 @@ from hpadapt._arrays import EPS, Bools, Floats, Ints, chunks, grown, sum_by
 from hpadapt._discretization.boxes import Boxes, Sampling
 from hpadapt._discretization.coefficients import Coefficients, Scales, cell_sampling_frame
 from hpadapt._discretization.points import Points
+from hpadapt._discretization.singular import mend_last_boxes
 from hpadapt._polynomials import restriction, tensor
 
 
@@ -21,6 +22,8 @@ class Source:
         `4*t*(1 - t)` of their direction, which is all that Poincare's inequality for high modes needs.
     unseen : shape (cell, direction)
         An estimate of the squared energy of the response to the rest, by the direction in which that varies.
+    singular : shape (cell, 2)
+        The mass of the boxes that hold a singularity, and their number.
     size
         The size of the response to the whole source at unit diffusion, which sets the accuracy of the quadrature.
     """
@@ -28,6 +31,7 @@ class Source:
     series: Floats
     oscillation: Floats
     unseen: Floats
+    singular: Floats
     boxes: Boxes
     size: float
 
@@ -39,7 +43,7 @@ class Source:
         oscillation, unseen = np.zeros((len(layout), 3)), np.zeros((len(layout), 2))
         start = start[equation.has_source[layout.origin[start.owner]]]
         if not len(start):
-            return cls(series, oscillation, unseen, start, size)
+            return cls(series, oscillation, unseen, np.zeros_like(unseen), start, size)
         frame, k = cell_sampling_frame(layout, modes), np.arange(1, modes + 1)
         softness = 0.5 / np.add.outer(k * (k + 1), k * (k + 1))[:, : frame[0][1]]
 
@@ -56,13 +60,18 @@ class Source:
 
         budget = 8000 + 4 * len(np.unique(start.owner)) - len(start)
         survey = survey and bool(equation.source_varies.any())
-        boxes, local = Sampling(sample, *frame, allowed).resolve(start, survey, budget)
+        sampling = Sampling(sample, *frame, allowed)
+        boxes, local = sampling.resolve(start, survey, budget)
         # In a very thin cell, even round-off along it would count as a large error.
         local[abs(local) < 4 * EPS * abs(local[:, :, :4, :4]).max(axis=(2, 3), keepdims=True)] = 0
         if local.shape[3] < modes:
             local = np.pad(local, [(0, 0)] * 3 + [(0, modes - local.shape[3])])
+        singular = np.zeros_like(unseen)
+        if (boxes.area < 1).any():
+            fixed = equation.fixed[layout.origin].all(axis=2) & layout.topology.on_boundary
+            singular = mend_last_boxes(sampling, boxes, local, fixed)
         _project(boxes, local, form.scales, series, oscillation, unseen)
-        return cls(series, oscillation, unseen, boxes, size)
+        return cls(series, oscillation, unseen, singular, boxes, size)
 
     @property
     def remainder(self) -> Floats:
@@ -71,11 +80,9 @@ class Source:
 
     def completed(self, old: "Source", kept: Bools) -> "Source":
         """Fill in the cells `kept`, a mask over those of `old`, which have the same indices here."""
-        arrays = (grown(getattr(self, name), getattr(old, name), kept) for name in ("series", "oscillation", "unseen"))
-        series, oscillation, unseen = arrays
-        return Source(
-            series, oscillation, unseen, Boxes.joined(old.boxes[kept[old.boxes.owner]], self.boxes), self.size
-        )
+        for name in "series", "oscillation", "unseen", "singular":
+            grown(getattr(self, name), getattr(old, name), kept)
+        return replace(self, boxes=Boxes.joined(old.boxes[kept[old.boxes.owner]], self.boxes))
 
 
 def _project(boxes: Boxes, local: Floats, scales: Scales, series: Floats, oscillation: Floats, unseen: Floats) -> None:

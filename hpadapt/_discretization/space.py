@@ -24,12 +24,19 @@ class Mortars:
     corners: Ints
 
     @classmethod
-    def choose(cls, layout: Layout, side_degrees: Ints) -> "Mortars":
-        """Make the shore with fewer sides the master of each interface, and of equal shores the lower degree."""
+    def choose(cls, layout: Layout, side_degrees: Ints, conductivity: Floats | None = None) -> "Mortars":
+        """Make the shore with fewer sides the master of each interface, and of equal shores the lower degree.
+
+        With a `conductivity` per cell, a far softer shore is the master unless the sides match.
+        """
         topology = layout.topology
         shores = topology.shores[topology.sides]
         rank = np.bincount(topology.shores, 1024 + side_degrees)[shores]
         swap = (rank[:, 0] < rank[:, 1]) | ((rank[:, 0] == rank[:, 1]) & (shores[:, 0] < shores[:, 1]))
+        if conductivity is not None:
+            counts = np.bincount(topology.shores)[shores]
+            first, second = (np.bincount(topology.shores, np.repeat(np.log(conductivity), 4))[shores] / counts).T
+            swap = np.where((abs(first - second) > np.log(30)) & (counts.max(axis=1) > 1), first < second, swap)
         order = np.arange(len(swap))[:, None], np.stack([swap, ~swap], axis=1).astype(int)
         starts, lengths, corners = topology.starts[order], topology.lengths[order], topology.corners[order]
         backwards = lengths[:, 0] < 0

@@ -20,7 +20,8 @@ def correction(data: Data, degrees: Ints, residual: Residual, floating: bool) ->
     the boundary sides, and a master reads the projection of its slaves' multipliers.
     """
     skeleton = Skeleton(degrees)
-    mortars = Mortars.choose(data.layout, skeleton.side_degrees)
+    # The flux misses its master's on the slave, where that must be cheap to mend.
+    mortars = Mortars.choose(data.layout, skeleton.side_degrees, np.sqrt(data.form.scales.diffusion[:, 0]).prod(axis=1))
     extension, fixed = _multipliers(skeleton, mortars, data.boundary.fixed[:, 0])
     fixed[0] |= floating
     system = CondensedSystem(Elements(data.form, skeleton, "mixed"), extension, fixed[:, None], data.boundary.robin)

@@ -46,30 +46,43 @@ def unresolved(data: Data) -> Floats:
 
 
 def square_integrable(data: Data) -> bool:
-    """Return whether the source is in L2, judged by how fast it grows towards its worst points.
+    """Return whether the source is in L2. The limit is `r**-1` at a point and `d**-0.5` at a line."""
+    at_point, at_line = _powers(data)
+    return at_point < 0.93 and at_line < 0.45
 
-    The limit is `r**-1` at a point and `d**-0.5` at a line.
-    """
+
+def missed_mass(data: Data) -> Floats:
+    """Return per cell the error due to the part of a singular line's mass that lies between all quadrature points."""
+    mass, count = data.source.singular.T
+    if not mass.any():
+        return mass
+    # Of n points, the nearest is about 1/n of a box from the line. An oblique line crosses every row of many boxes.
+    points = 40 * max(1, count.sum() - 2 * np.count_nonzero(count)) ** 1.5
+    missed = 2 * mass * points ** (min(_powers(data)[1], 0.97) - 1)
+    return np.sqrt(missed * missed.sum() / np.sqrt(data.form.scales.diffusion).prod(axis=2).min(axis=1)) / 2
+
+
+def _powers(data: Data) -> tuple[float, float]:
+    """Return the powers of the distance with which the source grows towards its worst point and its worst line."""
     source, layout = data.source, data.layout
     boxes = source.boxes[source.boxes.area < 1]
     if not len(boxes):
-        return True
+        return 0.0, 0.0
     sizes = layout.sizes[boxes.owner] * boxes.width
     strength = source.remainder[boxes.owner] / layout.sizes[boxes.owner].prod(axis=1)
-    worst = np.r_[np.argsort(sizes.min(axis=1))[:6], np.lexsort((boxes.area, -strength))[:6]]
-    boxes = boxes[np.unique(worst)]
-    root_grain = (layout.grain * layout.width)[boxes.owner].max(axis=1)
-    if (root_grain / layout.width[boxes.owner].min(axis=1) > 1e-7).all():
-        return False  # the cells have reached round-off, and the source is still not resolved
+    boxes = boxes[np.unique(np.r_[np.argsort(sizes.min(axis=1))[:6], np.lexsort((boxes.area, -strength))[:6]])]
 
     def magnitude(points: Points) -> Floats:
         return abs(points.stacked(data.form.equation.source(points))).sum(axis=1)
 
-    windows = zoom(layout, boxes.owner, boxes.low + boxes.width / 2, np.maximum(boxes.width, 2.0**-8), magnitude)
+    first = np.maximum(boxes.width, np.maximum(2.0**-8, 1e8 * layout.grain[boxes.owner]))
+    if (layout.grain[boxes.owner].max(axis=1) > 1e-7).all():
+        return 1.0, 0.9  # the cells have reached round-off, and the source is still not resolved
+    windows = zoom(layout, boxes.owner, boxes.low + boxes.width / 2, first, magnitude)
     levels = [values.reshape(len(boxes), -1) for values, _ in islice(windows, 8)]
     typical = np.log(np.quantile(levels, 0.8, axis=2) + 1e-300) / np.log(FACTOR)
     power = (typical[-1] + typical[-2] - typical[1] - typical[2]) / 10
-    growing = typical[-1] - typical[-4] > 1.5 * power
+    power *= typical[-1] - typical[-4] > 1.5 * power  # a narrow peak stops growing
     i, j = np.unravel_index(np.argsort(-levels[-1], axis=1)[:, :24], GRID)
     on_line = (np.ptp(i, axis=1) > 10) | (np.ptp(j, axis=1) > 11)
-    return not (growing & (power > np.where(on_line, 0.45, 0.93))).any()
+    return float(power[~on_line].max(initial=0)), float(power[on_line].max(initial=0))

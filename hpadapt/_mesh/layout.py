@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from fractions import Fraction
 from functools import cached_property
 from typing import Any
 
@@ -130,7 +131,43 @@ class Layout:
 
         `xi` has shape (item, a) or (a,), and `eta` has shape (item, b) or (b,).
         """
-        return self.roots.place(*self._in_root(cells, xi, eta))
+        x, y = self.roots.place(*self._in_root(cells, xi, eta))
+        near, lows = self._near_origin
+        if near is None or not near[cells].any():
+            return x, y
+        steps = self.jacobian(cells, xi, eta)
+        xi, eta = np.atleast_2d(xi)[:, :, None], np.atleast_2d(eta)[:, None]
+        x, y = (
+            np.where(
+                near[cells, k, None, None], lows[cells, k, None, None] + steps[k][0] * xi + steps[k][1] * eta, value
+            )
+            for k, value in enumerate((x, y))
+        )
+        return x, y
+
+    @cached_property
+    def _near_origin(self) -> tuple[Bools | None, Floats]:
+        """Which coordinates of which cells would cancel in their root's map, and their exact values at the lower corner.
+
+        So a formula that is singular at x = 0 or y = 0 is resolved even where that lies inside a straight root.
+        """
+        small = np.flatnonzero((self.width.min(axis=1) < 2.0**-12) & self.roots.affine[self.root])
+        near, lows = np.zeros((len(self), 2), dtype=bool), np.zeros((len(self), 2))
+        if len(small):
+            ends = np.array([0.0, 1.0])
+            extents = [abs(value).max(axis=(1, 2)) for value in self.roots.place(*self._in_root(small, ends, ends))]
+            near[small] = np.transpose(extents) < 2.0**-10 * abs(self._anchors[small])
+        for cell, k in np.argwhere(near).tolist():
+            (first, along_t), (along_s, _) = (
+                map(Fraction, row) for row in self.roots.corners[self.root[cell], :, :, k].tolist()
+            )
+            (s, _), (t, _) = self.cells[cell].spans
+            lows[cell, k] = first + ((along_s - first) * s + (along_t - first) * t) / ONE
+        return near if near.any() else None, lows
+
+    @property
+    def _anchors(self) -> Floats:
+        return self.roots.corners[self.root, self.anchor[:, 0], self.anchor[:, 1]]
 
     def jacobian(self, cells: Ints, xi: Floats, eta: Floats) -> tuple[Pair, Pair]:
         """Return ((dx/dxi, dx/deta), (dy/dxi, dy/deta)) at the points of `place`."""
@@ -152,15 +189,12 @@ class Layout:
         return frozen(np.stack([np.hypot(of_x[d], of_y[d]).ravel() for d in (0, 1)], axis=1))
 
     @cached_property
-    def at_root(self) -> Bools:
-        """Whether each cell reaches the ends of its root, shape (cell, direction, end)."""
-        return np.stack([self.offset + self.anchor == 0, self.offset + self.width == 1 - self.anchor], axis=2)
-
-    @cached_property
     def grain(self) -> Floats:
         """The spacing of floating-point coordinates in each cell, as a part of its length; shape (cell, 2)."""
         cells, ends, middle = np.arange(len(self)), np.array([0.0, 1.0]), np.array([0.5])
-        x, y = (EPS * abs(value).max(axis=(1, 2)) for value in self.place(cells, ends, ends))
+        extents = np.transpose([abs(value).max(axis=(1, 2)) for value in self.place(cells, ends, ends)])
+        exact = False if self._near_origin[0] is None else self._near_origin[0]
+        x, y = EPS * np.where(exact, extents, np.maximum(extents, abs(self._anchors))).T
         of_x, of_y = self.jacobian(cells, middle, middle)
         along = np.stack([x * abs(of_x[d]).ravel() + y * abs(of_y[d]).ravel() for d in (0, 1)], axis=1)
         return along / self.sizes / self.sizes
@@ -190,7 +224,11 @@ class Layout:
     def within(self, coarser: "Layout", cells: Ints, parents: Ints) -> tuple[Floats, Floats]:
         """Return the lower ends and widths of `cells` in the coordinates of their `parents` in `coarser`."""
         shift = (self.anchor[cells] - coarser.anchor[parents]) + (self.offset[cells] - coarser.offset[parents])
-        return shift / coarser.width[parents], self.width[cells] / coarser.width[parents]
+        low = shift / coarser.width[parents]
+        for item, d in np.argwhere(coarser.width[parents] < 2.0**-12 * abs(coarser.offset[parents])).tolist():
+            start, end = coarser.cells[parents[item]].spans[d]  # here the offsets have too few digits
+            low[item, d] = (self.cells[cells[item]].spans[d][0] - start) / (end - start)
+        return low, self.width[cells] / coarser.width[parents]
 
     def cut(self, plans: Iterable[tuple[int, Sequence[Cut]]]) -> tuple["Layout", Ints]:
         """Carry out the cuts planned for some cells. Return the new layout and the parent of each of its cells.

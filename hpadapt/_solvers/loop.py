@@ -65,11 +65,15 @@ class Approximation:
 
 @dataclass(frozen=True, eq=False)
 class Verdict:
-    """A verified absolute error, and its parts by element. A `guaranteed` one is an upper bound."""
+    """A verified absolute error, and its parts by element. A `guaranteed` one is an upper bound.
+
+    Where that bound is loose, `estimate` is a sharper figure from another check.
+    """
 
     error: float
     parts: Floats
     guaranteed: bool = False
+    estimate: float | None = None
 
 
 class Method(Protocol):
@@ -225,11 +229,8 @@ class Loop:
         self._history.append(Record(current.unknowns, len(current.errors), step.error_estimate, self._seconds()))
         assert self._best is not None
         # Indicators on a coarse mesh can be far too low, so only a clearly worse step is passed over.
-        if (
-            self._best[0] is current
-            or step.error_estimate <= 10 * self._error(*self._best)
-            or step.error_estimate > 1e-3
-        ):
+        best = self._error(*self._best)
+        if self._best[0] is current or step.error_estimate <= 10 * best or best > 0.02:
             self._best = current, verdict
         return step
 
@@ -261,13 +262,15 @@ class Loop:
             message += "; the error figure is not verified"
         elif self._meets(current, verdict):
             status, message = "converged", "the tolerance is met"
-        figure = self._error(current, verdict)
+        figure = bound = self._error(current, verdict)
+        if verdict and verdict.estimate is not None:
+            figure = self._figure(current, verdict.estimate)
         guaranteed = (
             verdict is not None and verdict.guaranteed and (verdict.error < current.norm or status == "converged")
         )
         last = Record(current.unknowns, len(current.errors), figure, self._seconds())
         kept = self._history[:-1] if self._history and self._history[-1].unknowns == last.unknowns else self._history
-        self.outcome = Outcome(status, message, current, figure, figure if guaranteed else None, [*kept, last])
+        self.outcome = Outcome(status, message, current, figure, bound if guaranteed else None, [*kept, last])
 
     def _seconds(self) -> float:
         return time.perf_counter() - self._started

@@ -1,13 +1,15 @@
 """The spectral element method as the loop sees it, for any `Model`."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from hpadapt._arrays import Bools, Floats, Ints
+from hpadapt._discretization.breaks import breaks
 from hpadapt._discretization.free_space import FreeSpace
 from hpadapt._discretization.space import Space
-from hpadapt._estimators.regularity import discontinuity, unresolved
+from hpadapt._estimators.regularity import discontinuity, missed_mass, unresolved
 from hpadapt._mesh.layout import Layout
 from hpadapt._mesh.mesh import Mesh
 from hpadapt._problems.settings import Settings
@@ -19,6 +21,7 @@ from hpadapt._strategies.lineage import Lineage
 from hpadapt._strategies.plans import Plan
 from hpadapt._strategies.plugins import Strategy
 from hpadapt._strategies.step import Insight, Step
+from hpadapt._threads import threads_for
 
 _DEEPEST = 400  # halvings; the areas of smaller cells would underflow
 _COARSEST_GRAIN = 2.0**-20  # a formula that is singular in a cell with fewer floats across cannot be integrated
@@ -39,7 +42,10 @@ class Spectral:
     def solve(self) -> Approximation:
         space, parent, lineage = self._next
         self._check_size(space, self.settings.max_unknowns if self._solved else np.inf)
-        with np.errstate(over="ignore", invalid="ignore"):  # checked right after
+        with (
+            threads_for(space.degrees.prod(axis=1).sum()),
+            np.errstate(over="ignore", invalid="ignore"),
+        ):  # checked right after
             state = self.model.solve(space, self.state if self._solved else None, parent)
         if not (np.isfinite(state.norm) and np.isfinite(state.spectrum.bands).all()):
             raise Stop("stalled", "the solution overflows; rescale the data")
@@ -49,7 +55,15 @@ class Spectral:
         self.state, self._solved = state, True
         layers, room = state.data.form.scales.layer_widths(), _room(state)
         self._insight = Insight(
-            space.layout, state.spectrum, lineage, layers, room, unseen, norm / scale, self.settings.max_degree
+            space.layout,
+            state.spectrum,
+            lineage,
+            layers,
+            room,
+            unseen,
+            partial(breaks, state.data),
+            norm / scale,
+            self.settings.max_degree,
         )
         mesh, noise = Mesh(space.layout, space.degrees), float(np.linalg.norm(state.noise))
         return Approximation(
@@ -66,23 +80,32 @@ class Spectral:
         )
 
     def verify(self) -> Verdict:
-        state = self.state
+        with threads_for(self.state.unknowns):
+            return self._verdict(self.state)
+
+    def _verdict(self, state: State) -> Verdict:
         self._check_size(state.space, np.inf, extra=3)
         verdict = self.model.bound(state)
         if verdict is None:
-            layout, parent, degrees = self._richer().apply(state.space.layout)
-            space = self._space(layout, degrees)
-            self._check_size(space, np.inf)
-            richer = self.model.solve(space, state, parent)
-            if richer.fault:
-                raise Stop("stalled", richer.fault)
-            verdict = self.model.compare(state, richer, parent)
+            verdict, missed = self._compared(state), missed_mass(state.data) * (self.model.power == 1)
+            verdict = Verdict(float(np.hypot(verdict.error, np.linalg.norm(missed))), np.hypot(verdict.parts, missed))
+        elif verdict.error > 2 * max(np.linalg.norm(state.spectrum.errors), np.linalg.norm(state.noise)):
+            verdict = replace(verdict, estimate=min(verdict.error, self._compared(state).error))
         frozen = self._frozen()
         if not frozen.any():
             return verdict
         # Neither check sees what lies below round-off in the coordinates.
         parts = np.where(frozen, np.maximum(verdict.parts, 3 * state.spectrum.errors), verdict.parts)
-        return replace(verdict, error=max(verdict.error, float(np.linalg.norm(parts))), parts=parts)
+        return Verdict(max(verdict.error, float(np.linalg.norm(parts))), parts, verdict.guaranteed)
+
+    def _compared(self, state: State) -> Verdict:
+        layout, parent, degrees = self._richer().apply(state.space.layout)
+        space = self._space(layout, degrees)
+        self._check_size(space, np.inf)
+        richer = self.model.solve(space, state, parent)
+        if richer.fault:
+            raise Stop("stalled", richer.fault)
+        return self.model.compare(state, richer, parent)
 
     def refine(self, step: Step, marked: Ints) -> None:
         state, layout = self.state, self.state.space.layout

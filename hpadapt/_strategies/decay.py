@@ -72,6 +72,7 @@ def reach(insight: Insight, cells: Ints, goals: Floats, final: Floats) -> Plan:
     _favour_troubled_halves(plan, insight, cells, split, split & driven, np.minimum(np.ceil(needed / 2), raised))
     grade_singularities(plan, insight, cells, split, corner, goals)
     grade_layers(plan, insight, cells, layer, final)
+    _cut_at_breaks(plan, insight, cells[split.any(axis=1)])
     return plan
 
 
@@ -104,6 +105,14 @@ def _favour_troubled_halves(
     halves = np.where(lean > 0, [far, near], [near, far]).transpose(1, 2, 0).tolist()
     for item in np.flatnonzero(leaning.any(axis=1)).tolist():
         plan.grid(int(cells[item]), [[0.5] * cut for cut in split[item].tolist()], halves[item])
+
+
+def _cut_at_breaks(plan: Plan, insight: Insight, cells: Ints) -> None:
+    """Cut right where the data jump, which no number of halvings would do."""
+    positions = insight.breaks(cells)
+    for item in np.flatnonzero(~np.isnan(positions).all(axis=1)).tolist():
+        cuts = [[] if np.isnan(at) else [at] for at in positions[item].tolist()]
+        plan.grid(int(cells[item]), cuts, [[degree] * 2 for degree in insight.spectrum.degrees[cells[item]].tolist()])
 
 
 def _trim(plan: Plan, insight: Insight, level: float) -> None:

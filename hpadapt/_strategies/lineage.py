@@ -4,16 +4,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hpadapt._arrays import Floats, Ints
+from hpadapt._arrays import Bools, Floats, Ints
 from hpadapt._estimators.spectrum import Spectrum
 
 
 @dataclass(frozen=True, eq=False)
 class Lineage:
-    """Arrays of shape (cell,), but for `end` and `trimmed`.
+    """Arrays of shape (cell,), unless stated.
 
     end : shape (cell, direction)
         The end of its ancestor that the cell kept at the last cut: -1, 1, or 0 for both or neither.
+    at_start : shape (cell, direction, end)
+        Whether the cell reaches that end of its cell in the starting mesh.
     levels, streak
         The halvings of that cut, and of all cuts in a row that kept the same ends.
     energy, rate
@@ -25,6 +27,7 @@ class Lineage:
     """
 
     end: Ints
+    at_start: Bools
     levels: Floats
     streak: Floats
     energy: Floats
@@ -35,7 +38,15 @@ class Lineage:
     @classmethod
     def start(cls, count: int) -> "Lineage":
         none, unknown = np.zeros(count), np.full(count, np.nan)
-        return cls(np.zeros((count, 2), dtype=int), none, none, unknown, unknown, none + np.inf)
+        return cls(
+            np.zeros((count, 2), dtype=int),
+            np.ones((count, 2, 2), dtype=bool),
+            none,
+            none,
+            unknown,
+            unknown,
+            none + np.inf,
+        )
 
     def exponent(self, spectrum: Spectrum) -> Floats:
         """Return the power of the size with which each cell's error fell at its last cut; NaN if it had none."""
@@ -47,13 +58,15 @@ class Lineage:
     ) -> "Lineage":
         """Return the lineage of the refined cells, given their boxes in their parents and their degrees."""
         cut, gained = (width < 1).any(axis=1), (degrees - spectrum.degrees[parent]).max(axis=1)
-        end = (low + width > 1 - width / 8).astype(int) - (low < width / 8)
+        reaches = np.stack([low, 1 - low - width], axis=2) < 1e-3 * width[..., None] + 1e-15
+        end = reaches[..., 1].astype(int) - reaches[..., 0]
         levels = -np.log2(width.min(axis=1))
         again = (end == self.end[parent]).all(axis=1) & end.any(axis=1)
         squared, lowest = spectrum.errors[parent] ** 2, spectrum.degrees[parent].min(axis=1)
         expected = np.where(gained > 0, 0.4 ** np.maximum(gained, 0) * squared, self.expected[parent])
         return Lineage(
             np.where(cut[:, None], end, self.end[parent]),
+            self.at_start[parent] & reaches,
             np.where(cut, levels, self.levels[parent]),
             np.where(cut, levels + again * self.streak[parent], self.streak[parent]),
             np.where(cut, _energy(spectrum)[parent], self.energy[parent]),

@@ -1,12 +1,13 @@
 """What a strategy sees, and what a decision returns."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hpadapt._arrays import Floats, frozen
+from hpadapt._arrays import Floats, Ints, frozen
 from hpadapt._estimators.spectrum import Spectrum
 from hpadapt._mesh.layout import Layout
 from hpadapt._strategies.lineage import Lineage
@@ -33,6 +34,8 @@ class Insight:
         How many halvings floating point still allows.
     unseen : shape (cell,)
         The squared error due to data that are too fine for the cell's series.
+    breaks
+        Gives for some cells the coordinate, per direction, of a line on which the data jump; or NaN.
     """
 
     layout: Layout
@@ -41,6 +44,7 @@ class Insight:
     layer: Floats
     room: Floats
     unseen: Floats
+    breaks: Callable[[Ints], Floats]
     norm: float
     max_degree: int
 
