@@ -2,15 +2,16 @@
 
 from collections.abc import Iterator
 from itertools import pairwise
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
-# The names document the element type; NumPy's promotion rules are too loose to check it.
+# The names document the element type; NumPy's promotion rules are too loose to check it. To its type stubs, `any` and
+# `all` along an axis may give a scalar, so masks are not checked.
 Floats = NDArray[Any]
 Ints = NDArray[Any]
-Bools = NDArray[Any]
+Bools: TypeAlias = Any
 
 EPS = float(np.finfo(float).eps)
 

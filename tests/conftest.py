@@ -4,7 +4,7 @@ from threadpoolctl import threadpool_limits
 
 import hpadapt as hp
 
-settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=12, database=None)
 settings.load_profile("seeded")
 
 

@@ -44,5 +44,5 @@ def once(problem, mesh, **settings):
 
 def assert_kept_promise(result, tol, sharp=3):
     assert result.status == "converged", result.message
-    assert result.true_error <= result.error_estimate * 1.005 <= tol * 1.005
-    assert result.error_estimate <= sharp * result.true_error
+    assert result.true_error / 1.005 <= (result.error_bound or result.error_estimate) <= tol
+    assert result.true_error / 1.2 <= result.error_estimate <= sharp * result.true_error

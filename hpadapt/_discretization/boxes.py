@@ -38,7 +38,7 @@ class Boxes:
     def __len__(self) -> int:
         return len(self.owner)
 
-    def __getitem__(self, items: Ints | slice) -> "Boxes":
+    def __getitem__(self, items: Ints | Bools | slice) -> "Boxes":
         return Boxes(self.owner[items], self.low[items], self.width[items])
 
     @property

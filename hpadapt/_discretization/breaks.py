@@ -32,7 +32,8 @@ def breaks(data: Data, cells: Ints) -> Floats:
             floor, sharp = 2 * data.layout.grain[owners, d] + 1e-16, np.ones(len(owners), dtype=bool)
             while (reach > floor).any():
                 across = np.clip(centre[:, None] + reach[:, None] * np.linspace(-1, 1, _SAMPLES), 0, 1)
-                points = Points(data.layout, owners, *((along, across) if d else (across, along)), lenient=True)
+                xi, eta = (along, across) if d else (across, along)
+                points = Points(data.layout, owners, xi, eta, lenient=True)
                 with np.errstate(all="ignore"):
                     samples = np.nan_to_num(
                         points.stacked([*values(points), np.zeros((1, 1, 1))]), posinf=1e300, neginf=-1e300

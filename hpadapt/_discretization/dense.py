@@ -122,9 +122,8 @@ class DenseCells:
         self.cells, self.size = cells, max(px, py) + 1
         self.stack = Condensed(*(np.array(arrays) for arrays in zip(*elements, strict=True)))
         order, s = _order(px, py, components), len(elements[0].complement)
-        self._skeleton, self._interior = (
-            (slice(None), *(index[part] for index in order)) for part in (slice(s), slice(s, None))
-        )
+        self._skeleton = np.s_[:, order[0][:s], order[1][:s], order[2][:s]]
+        self._interior = np.s_[:, order[0][s:], order[1][s:], order[2][s:]]
 
     def definite(self) -> bool:
         """Return whether the interior blocks, which must be symmetric, are positive definite."""

@@ -134,7 +134,8 @@ class ScalarEquation(Equation):
 
     def _terms_of(self, material: Material, points: Points) -> Sequence[Floats]:
         rows = [[self.value(entry, points) for entry in row] for row in material.diffusion]
-        xx, yy, xy, yx = rows[0][0], rows[-1][-1], *((rows[0][1], rows[1][0]) if len(rows) > 1 else (ZERO, ZERO))
+        xx, yy = rows[0][0], rows[-1][-1]
+        xy, yx = (rows[0][1], rows[1][0]) if len(rows) > 1 else (ZERO, ZERO)
         _check_diffusion(material, points, xx, yy, xy, yx)
         drift = [*(self.value(part, points) for part in material.advection or ()), ZERO, ZERO]
         values = {(1, 1): xx, (2, 2): yy, (1, 2): xy, (2, 1): xy, (0, 1): drift[0], (0, 2): drift[1]}

@@ -63,7 +63,7 @@ class Solution:
             known = self._variables(Points(self._layout, points.cells, *np.full((2, 1), 0.4871)))
             return [np.nan_to_num(replace(points, lenient=True).evaluate(expression, **known), posinf=0, neginf=0)]
 
-        self._evaluate(expression, Points(self._layout, np.zeros(1, dtype=int), *np.full((2, 1), 0.5), lenient=True))
+        self._evaluate(expression, self._probe)
         survey = with_frozen_field if expression.variables & {"x", "y"} else None
         return float(
             integrate(self._field, integrand, Boxes.whole(where), sides=boundary is not None, survey=survey)[0]
@@ -73,6 +73,11 @@ class Solution:
         """Return the outflow through a named boundary. It comes from the weak form, so it balances the source."""
         total = self._outflows[self._sides(boundary)].sum(axis=0)
         return total if len(total) > 1 else float(total[0])
+
+    @property
+    def _probe(self) -> Points:
+        """Any one point, at which to try a formula or learn a shape."""
+        return Points(self._layout, np.zeros(1, dtype=int), np.full(1, 0.5), np.full(1, 0.5), lenient=True)
 
     @cached_property
     def _outflows(self) -> Floats:
@@ -99,7 +104,7 @@ class Solution:
         except (TypeError, ValueError) as error:
             raise InputError(f"coordinates must be numbers, or arrays of matching shapes: {error}") from None
         found, cells, local = self._layout.locate(x.ravel(), y.ravel())
-        leading = function(Points(self._layout, np.zeros(1, dtype=int), *np.full((2, 1), 0.5), lenient=True)).shape[:-3]
+        leading = function(self._probe).shape[:-3]
         result = np.full((*leading, x.size), np.nan)
         for part in chunks(len(found), self._field.size**2):
             points = Points(self._layout, cells[part], local[part, :1], local[part, 1:])

@@ -148,7 +148,7 @@ def _add_side_errors(bands: Floats, data: Data, mortars: Mortars, field: Field) 
     sides, part = np.nonzero(~boundary.fixed & (boundary.remainder[..., 0] > 0))
     cells, normal = sides // 4, NORMAL[sides % 4]
     softness = 1 / scales.diffusion[cells, part, 1 - normal], 1 / scales.diffusion[cells, part, normal]
-    np.add.at(bands, (cells, 1 - normal, -1), lifting_energy(boundary.remainder[sides, part], *softness))
+    np.add.at(bands[:, :, -1], (cells, 1 - normal), lifting_energy(boundary.remainder[sides, part], *softness))
 
     jumps = (dirichlet_jumps(data, field) ** 2).sum(axis=2).reshape(len(bands), 4, -1).sum(axis=1)
     bands[:, :, -1] += (jumps * np.sqrt(scales.diffusion).prod(axis=2)).sum(axis=1)[:, None]

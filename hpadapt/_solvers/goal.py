@@ -16,6 +16,7 @@ from hpadapt._discretization.residual import Residual, energy
 from hpadapt._discretization.space import Space
 from hpadapt._discretization.system import Galerkin
 from hpadapt._errors import InputError
+from hpadapt._estimators.regularity import missed_mass
 from hpadapt._estimators.spectrum import Spectrum, spectrum
 from hpadapt._problems.checks import listed
 from hpadapt._problems.problem import Problem
@@ -35,10 +36,12 @@ class Goal(Model):
             )
             raise InputError(f"goal = {name!r} names no quantity; {known}")
         self.primal, self.quantity, self.equation = primal, problem.quantities[name], primal.equation
+        self._sensitivity = 0.0  # the norm of the last adjoint solution
 
     def solve(self, space: Space, previous: State | None, parent: Ints) -> State:
         state = self.primal.solve(space, previous, parent)
         adjoint, size = self._adjoint(state)
+        self._sensitivity = size
         own, other = state.spectrum.errors, adjoint.errors
         ratio = np.divide(other, own, out=np.zeros_like(own), where=own > 0)
         weights = ratio / 2, np.divide(0.5, ratio, out=np.zeros_like(own), where=ratio > 0)
@@ -53,6 +56,7 @@ class Goal(Model):
         own, left = (float(np.sum(each.spectrum.errors**2)) for each in (state, richer))
         change = abs(self._value(richer) - self._value(state))
         error = change + 3 * left * max(1, change / (own + 1e-300)) / (1 - min(left / (own + 1e-300), 0.9))
+        error += self._sensitivity * float(np.linalg.norm(missed_mass(state.data)))
         return Verdict(error**0.5, state.spectrum.errors * (error / (own + 1e-300)) ** 0.5)
 
     def _value(self, state: State) -> float:

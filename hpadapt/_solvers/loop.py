@@ -3,7 +3,7 @@
 import time
 from collections.abc import Callable, Generator
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal, Protocol
 
 import numpy as np
@@ -130,6 +130,7 @@ class Loop:
         self._started = time.perf_counter() if started is None else started
         self._history: list[Record] = []
         self._calibration = 1.1  # the verified error over the indicators' norm
+        self._verified: list[tuple[float, float]] = []  # each verified figure, and its ratio to the indicators
         self._best: tuple[Approximation, Verdict | None] | None = None
 
     def steps(self, report: Callable[[Record], None] | None = None) -> Generator[Step, None, None]:
@@ -159,7 +160,7 @@ class Loop:
         assert self.outcome is not None
         if step is None or step.solution is not self.outcome.approximation.solution:
             step = self._step(self.outcome.approximation, None)
-        yield Step(**vars(step) | {"error_estimate": self.outcome.error_estimate})
+        yield replace(step, error_estimate=self.outcome.error_estimate)
 
     def _allowed(self, current: Approximation) -> float:
         """Return the largest absolute error that meets the tolerance."""
@@ -190,22 +191,20 @@ class Loop:
             return None
         verdict = self.method.verify()
         self._latest = current, verdict
-        self._calibration = float(np.clip(verdict.error / (indicated + 1e-300), 0.1, 3))
+        ratio = verdict.error / (indicated + current.noise + 1e-300)
+        self._verified.append((self._error(current, verdict), ratio))
+        self._calibration = float(np.clip(ratio, 0.1, 3))
         return verdict
 
     def _error(self, current: Approximation, verdict: Verdict | None) -> float:
-        return self._figure(
-            current,
-            verdict.error if verdict else float(np.linalg.norm(current.errors)),
-            bool(verdict and verdict.guaranteed),
-        )
+        if verdict:
+            return self._figure(current, verdict.error, verdict.guaranteed)
+        return self._figure(current, float(np.linalg.norm(current.errors)))
 
     def _step(self, current: Approximation, verdict: Verdict | None) -> Step:
         norm = max(current.norm, float(np.linalg.norm(current.errors))) or 1.0
-        errors, aim = (
-            current.errors,
-            _MARGIN * max(self._allowed(current), current.noise) * current.scale / self._calibration,
-        )
+        errors = current.errors
+        aim = _MARGIN * max(self._allowed(current), current.noise) * current.scale / self._calibration
         if verdict:  # the verification has the last word on where the error is
             errors = np.maximum(errors, verdict.parts * current.scale / self._calibration / 2)
             aim = min(aim, _MARGIN * self._allowed(current) * float(np.linalg.norm(errors)) / (verdict.error + 1e-300))
@@ -246,6 +245,8 @@ class Loop:
         stuck = len(recent) == 4 and recent[-1] > 0.8 * recent[0] and indicated < 30 * current.noise
         if stuck or (verdict and verdict.error <= 2 * current.noise):
             raise round_off_stop(recent[-1])
+        if len(self._verified) >= 12 and self._verified[-1][0] > 0.95 * self._verified[-12][0]:
+            raise Stop("stalled", "refining no longer lowers the verified error; the data may be too singular")
         if len(history) >= settings.max_steps:
             raise Stop("limit", f"max_steps = {settings.max_steps} is reached")
         if settings.max_seconds is not None and self._seconds() >= settings.max_seconds:
@@ -263,7 +264,9 @@ class Loop:
         elif self._meets(current, verdict):
             status, message = "converged", "the tolerance is met"
         figure = bound = self._error(current, verdict)
-        if verdict and verdict.estimate is not None:
+        if verdict is None and self._verified:
+            figure *= max(self._verified[-1][1], 1) ** current.power
+        elif verdict and verdict.estimate is not None:
             figure = self._figure(current, verdict.estimate)
         guaranteed = (
             verdict is not None and verdict.guaranteed and (verdict.error < current.norm or status == "converged")

@@ -1,8 +1,9 @@
 """What the spectral method asks of a kind of problem, and the linear problem that the others build on."""
 
+import dataclasses
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -47,7 +48,7 @@ class State:
     noise: Floats
     galerkin: Galerkin | None = None
     residual: Residual | None = None
-    extras: dict[str, Any] = field(default_factory=dict)
+    extras: dict[str, Any] = dataclasses.field(default_factory=dict)
     fault: str | None = None
 
 

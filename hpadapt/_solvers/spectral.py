@@ -42,10 +42,7 @@ class Spectral:
     def solve(self) -> Approximation:
         space, parent, lineage = self._next
         self._check_size(space, self.settings.max_unknowns if self._solved else np.inf)
-        with (
-            threads_for(space.degrees.prod(axis=1).sum()),
-            np.errstate(over="ignore", invalid="ignore"),
-        ):  # checked right after
+        with threads_for(space.degrees.prod(axis=1).sum()), np.errstate(over="ignore", invalid="ignore"):
             state = self.model.solve(space, self.state if self._solved else None, parent)
         if not (np.isfinite(state.norm) and np.isfinite(state.spectrum.bands).all()):
             raise Stop("stalled", "the solution overflows; rescale the data")

@@ -55,7 +55,7 @@ def _steady(insight: Insight, cells: Ints, split: Bools, corner: Ints) -> Bools:
 def grade_singularities(plan: Plan, insight: Insight, cells: Ints, split: Bools, corner: Ints, goals: Floats) -> None:
     """Plan as many layers as the goals need where the power is steady, and one at any other singular corner."""
     spectrum, lineage = insight.spectrum, insight.lineage
-    steady, at_corner = _steady(insight, cells, split, corner), corner.any(axis=1)
+    steady, at_corner = _steady(insight, cells, split, corner), corner[:, 0] != 0
     chosen = np.flatnonzero(steady | at_corner)
     if not len(chosen):
         return

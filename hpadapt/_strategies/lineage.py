@@ -57,7 +57,7 @@ class Lineage:
         self, spectrum: Spectrum, parent: Ints, low: Floats, width: Floats, degrees: Ints, trims: bool
     ) -> "Lineage":
         """Return the lineage of the refined cells, given their boxes in their parents and their degrees."""
-        cut, gained = (width < 1).any(axis=1), (degrees - spectrum.degrees[parent]).max(axis=1)
+        cut, gained = width.min(axis=1) < 1, (degrees - spectrum.degrees[parent]).max(axis=1)
         reaches = np.stack([low, 1 - low - width], axis=2) < 1e-3 * width[..., None] + 1e-15
         end = reaches[..., 1].astype(int) - reaches[..., 0]
         levels = -np.log2(width.min(axis=1))

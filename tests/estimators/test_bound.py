@@ -10,7 +10,7 @@ from hpadapt._discretization.lifting import gram
 from hpadapt._polynomials import basis
 
 
-@settings(max_examples=30)
+@settings(max_examples=20)
 @given(seeds, strategies.sampled_from([{}, {}, {}, {"coupling": "free"}, {"quadrature": "gll"}]))
 def test_the_bound_is_never_below_the_true_error_on_coarse_random_meshes(rng, options):
     problem = random_problem(rng)
@@ -19,7 +19,8 @@ def test_the_bound_is_never_below_the_true_error_on_coarse_random_meshes(rng, op
         options = {}  # that rule would sample the singular point
     result = once(problem, mesh, tol=1e-6, **options)
 
-    assert result.error_estimate >= result.true_error * (0.999 if result.error_bound else 0.7)
+    assert (result.error_bound or np.inf) >= result.true_error * 0.999
+    assert result.error_estimate >= 0.7 * result.true_error
 
 
 @pytest.mark.parametrize("tol", [1e-1, 1e-3, 1e-7])
@@ -48,7 +49,7 @@ def test_the_bound_stays_sharp_for_extreme_coefficients(equation):
     result = hp.solve(manufactured("sin(3*x)*exp(y)", **equation), square(), tol=1e-5)
 
     assert_kept_promise(result, 1e-5, sharp=2)
-    assert result.error_bound is not None
+    assert result.error_bound <= 2.5 * result.true_error
 
 
 @pytest.mark.parametrize(

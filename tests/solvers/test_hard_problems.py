@@ -83,3 +83,43 @@ def test_a_resonance_is_never_called_converged():
     result = quietly(problem, square(), max_unknowns=20_000)
 
     assert result.status != "converged"
+
+
+@pytest.mark.parametrize("at", [0.5, 0.3])
+def test_a_barely_integrable_line_source_keeps_all_of_its_mass(at):
+    result = hp.solve(manufactured(f"cos(y) + where(x > {at}, (x - {at})**1.1, 0)"), square(), tol=1e-4)
+
+    assert_kept_promise(result, 1e-4)
+    assert result.unknowns < 2000
+
+
+def test_such_a_source_on_an_oblique_line_is_not_called_converged():
+    problem = manufactured("cos(y) + where(x > 0.6*y, (x - 0.6*y)**1.1, 0)")
+    result = quietly(problem, square(), tol=3e-2, max_steps=3)
+
+    assert result.status != "converged"
+    assert result.error_estimate > result.true_error / 2
+
+
+def test_a_singular_formula_at_the_origin_is_resolved_inside_a_cell():
+    result = hp.solve(manufactured("hypot(x, y)**0.2"), hp.Mesh.rectangle(-0.3, -0.7, 1, 1), tol=3e-2)
+
+    assert_kept_promise(result, 3e-2)
+
+
+def test_a_jump_in_a_formula_gets_a_cut_of_its_own():
+    problem = hp.Problem(
+        diffusion="where(x < 0.3, 10, 1)", boundary=[hp.Dirichlet(1, "left"), hp.Dirichlet(0, "right")]
+    )
+    result = hp.solve(problem, square(), tol=1e-6)
+
+    assert len(result.mesh) == 6
+    assert result.solution.flux("right") == pytest.approx(1 / 0.73, rel=1e-12)
+
+
+def test_a_floating_inclusion_of_extreme_contrast_keeps_its_bound():
+    inclusion = hp.Region(where="max(abs(x - 0.5), abs(y - 0.5)) < 0.25", diffusion=1e9)
+    result = hp.solve(hp.Problem(regions=[inclusion], source=1, boundary=[hp.Dirichlet(0)]), square(), tol=1e-5)
+
+    assert result.error_bound <= 1e-5
+    assert result.unknowns < 15_000
