@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from hpadapt._errors import InputError, InputWarning
+from hpadapt._errors import AccuracyWarning, InputError, InputWarning
 from hpadapt._geometry.curves import NODES
 from hpadapt._geometry.roots import Roots
 from hpadapt._mesh.layout import Layout
@@ -50,7 +50,14 @@ def resumed_time(problem: Problem, start: Mesh | Result, settings: Settings) -> 
     if not isinstance(start, Result) or start.time is None or problem.time is None:
         return None
     unverified_end = start.time == problem.time.end and start.status != "converged"
-    return None if start.error_estimate > settings.tol or unverified_end or start.time == 0 else start.time
+    return None if _carried_error(start) > settings.tol or unverified_end or start.time == 0 else start.time
+
+
+def _carried_error(earlier: Result) -> float:
+    """Between saved times a mesh serves only the next one, so much of the present error would have faded by then."""
+    span = earlier._run.tables["time"]
+    saved = earlier.time in (*span.get("save", ()), span["end"])
+    return earlier.error_estimate if saved else min(earlier.error_estimate, earlier._run.tol)
 
 
 def resumed_run(problem: Problem, earlier: Result, settings: Settings, started: float) -> Run:
@@ -59,7 +66,10 @@ def resumed_run(problem: Problem, earlier: Result, settings: Settings, started: 
         return run_for(problem, earlier.mesh, replace(settings, degree=None), started)
     run: Any = run_for(problem, Mesh(Layout.of(earlier.mesh._layout.roots)), settings, started)
     if resumed_time(problem, earlier, settings) is not None:
-        run.resume(replace(earlier.solution._field, layout=earlier.mesh._layout), earlier.time, earlier.error_estimate)
+        run.resume(replace(earlier.solution._field, layout=earlier.mesh._layout), earlier.time, _carried_error(earlier))
+        if earlier.status != "converged":
+            message = f"the resumed run had not ended, so its error up to t = {earlier.time:g} is not verified."
+            warnings.warn(message, AccuracyWarning, stacklevel=2)
     elif earlier.time:
         warnings.warn(
             f"the result at t = {earlier.time:g} is not known to meet the tolerance, and its error cannot be undone; "

@@ -177,6 +177,23 @@ def test_a_run_in_time_is_stored_after_each_step(monkeypatch):
     assert all(reported == found for reported, found in times)
 
 
+def test_a_run_in_time_that_was_interrupted_goes_on_with_a_warning(monkeypatch):
+    Path("p.toml").write_text(DECAY.replace("end = 0.02", "end = 0.2"))
+
+    def interrupt(rows, record):
+        if record.time > 0.01:
+            raise KeyboardInterrupt
+
+    with monkeypatch.context() as patch:
+        patch.setattr("hpadapt._cli.progress._Rows.add", interrupt)
+        stopped = json.loads(solve("-o", "s.npz", "--tol", "1e-5").stdout)
+    done = solve("--resume", "s.npz", "--tol", "1e-5")
+    report = json.loads(done.stdout)
+    assert (stopped["status"], report["status"], "is not verified" in done.stderr) == ("limit", "converged", True)
+    assert 0.01 < stopped["time"] < report["history"][0]["time"]
+    assert report["quantities"]["top"] == pytest.approx(np.exp(-0.2 * np.pi**2), rel=1e-5)
+
+
 def test_simplices_are_refused_before_the_run():
     done = solve("--set", "solve.method=simplex", "-o", "s.npz")
     assert (done.exit_code, done.stderr.count("\n")) == (2, 1)
