@@ -47,6 +47,7 @@ class Time:
     end: float
     initial: Expression
     save: tuple[float, ...] = ()
+    method: str = "sdirk"
 
     @classmethod
     def of(cls, given: Any, define: Mapping[str, Any]) -> "Time":
@@ -57,7 +58,8 @@ class Time:
         for time in save:
             if not 0 <= time <= end:
                 raise InputError(f"time.save has {time:g}; its times must be from 0 to the end, {end:g}.")
-        return cls(end, as_expression(keys["initial"], "time.initial", define), tuple(save))
+        method = choice(keys.get("method", cls.method), "time.method", ("sdirk", "euler"))
+        return cls(end, as_expression(keys["initial"], "time.initial", define), tuple(save), method)
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,178 @@
+"""One pass through time, with steps and meshes chosen so that each step's lasting errors stay below a level."""
+
+import time
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from hpadapt._arrays import Floats
+from hpadapt._discretization.space import Space
+from hpadapt._discretization.timeline import MASS
+from hpadapt._mesh.coarsening import merged
+from hpadapt._problems.settings import Settings
+from hpadapt._solvers.loop import Loop, Outcome, Record, Stop
+from hpadapt._solvers.position import Position
+from hpadapt._solvers.schemes import EULER, Scheme
+from hpadapt._solvers.spectral import Spectral
+from hpadapt._solvers.stride import Aim, Stride, StrideModel
+from hpadapt._strategies.thinning import thinned
+
+_MOST_STEPS = 100_000  # from one saved time to the next
+_SHORTEST = 1e-13  # step, as a part of the time
+_REFINED = 0.7  # refinement goes so far below the level, so that a mesh lasts for some steps
+_THINNED = 0.2  # and coarsening stays so far below it
+_EMBEDDED = 2  # the estimate of a step is for a solution of lower order, and may exceed the level so much
+_INITIAL_LIMITS = {"max_unknowns": 20_000, "max_steps": 20}  # rough initial data have no finite energy
+
+
+@dataclass(frozen=True)
+class Task:
+    """What all passes of a run share. `started` is a reading of `time.perf_counter`."""
+
+    scheme: Scheme
+    settings: Settings
+    define: Mapping[str, Any]
+    started: float
+
+
+class March:
+    """A pass. One of higher `rank` takes shorter steps and higher degrees, even where its estimates see no need.
+
+    stride
+        The last step taken.
+    """
+
+    def __init__(self, task: Task, start: Position, level: float, rank: int) -> None:
+        self.task, self.position, self.level, self.rank = task, start, level, rank
+        self.stride: Stride | None = None
+        self.history: list[Record] = []
+        self._step, self._figure = np.inf, 0.0
+        self._unthinned = self._trusted = self._leaps = 0
+        self._leapt = -np.inf
+
+    def initial(self) -> Stride:
+        """Return the initial data on a mesh of their own, as a step of no length."""
+        settings = self.task.settings
+        limits: dict[str, Any] = {name: min(most, getattr(settings, name)) for name, most in _INITIAL_LIMITS.items()}
+        stride = Stride(self.position, 0.0, Aim(0.0, np.zeros(2)), self.task.scheme)
+        stride, outcome = self._refined(stride, replace(settings, **limits))
+        if outcome.message.startswith("interrupted"):
+            raise KeyboardInterrupt
+        return stride
+
+    def forecast(self, target: float) -> Floats:
+        """Return the norms at `target` from a few uncontrolled steps."""
+        position, aim = self.position, Aim(target, np.zeros(2))
+        stops = np.r_[position.stepper.timeline.stops, (position.time + target) / 2]
+        for end in [*np.unique(stops[(stops > position.time) & (stops < target)]).tolist(), target]:
+            stride = Stride(position, end, aim, self.task.scheme)
+            position = stride.reached
+        return np.nan_to_num(stride.sizes, posinf=0)
+
+    def to(self, target: float, floors: Floats) -> Iterator[tuple[Stride, Record]]:
+        """Step to a time at which the norms are expected to be `floors`."""
+        settings, stops = self.task.settings, self.position.stepper.timeline.stops
+        floors = np.maximum(floors, np.array([1, np.sqrt(stops[-1])]) * (settings.atol or 0) / settings.tol)
+        aim, longest = Aim(target, floors, 1e-2 * self.level * floors[0]), (target - self.position.time) / 2**self.rank
+        stops = np.r_[stops[stops < target * (1 - 10 * _SHORTEST)], target]
+        for _ in range(_MOST_STEPS):
+            if self.position.time >= target:
+                return
+            if settings.max_seconds is not None and self._seconds() >= settings.max_seconds and self.stride:
+                raise Stop("limit", f"max_seconds = {settings.max_seconds:g} is reached")
+            self._step = min(self._step, longest)
+            self._thin(aim)
+            stop = stops[min(np.searchsorted(stops, self.position.time + 10 * _SHORTEST * target), len(stops) - 1)]
+            stride = self.stride = self._accepted(float(stop), aim)
+            self.position, unknowns = stride.reached, stride.stepper.assembly.unknowns
+            self.history.append(Record(unknowns, len(stride.field.degrees), self._figure, self._seconds(), stride.end))
+            yield stride, self.history[-1]
+        raise Stop("limit", f"{_MOST_STEPS} time steps do not reach the next saved time; ask for a larger tolerance")
+
+    def _accepted(self, stop: float, aim: Aim) -> Stride:
+        """Shorten the next step, and refine its mesh, until both errors are small enough."""
+        scheme, now = self.task.scheme, self.position.time
+        while True:
+            # Equal steps up to the stop share a factorisation.
+            count = np.ceil((stop - now) * max(1 / self._step, 2 * self.position.stepper.growth) * (1 - 1e-9))
+            stride = Stride(self.position, stop if count <= 1 else float(now + (stop - now) / count), aim, scheme)
+            if not np.isfinite(stride.sizes).all():
+                raise Stop("stalled", "the solution overflows; rescale the data")
+            if self._time_excess(stride) <= 1 and self._needs_refining(stride):
+                stride = self._resolved(stride)
+                self.position = stride.start
+            excess = self._time_excess(stride)
+            step, factor = stride.end - now, 0.85 * (excess + 1e-300) ** (-1 / scheme.local_order)
+            if excess <= 1:
+                if factor < 1:
+                    self._step *= factor
+                elif step * factor > 1.3 * self._step:
+                    self._step = min(step * factor, 5 * self._step)
+                return stride
+            self._step = step * np.clip(factor**1.5, 0.05, 0.7)
+            if self._step < _SHORTEST * max(now, 1e-6 * aim.time):
+                return self._leap(stride.end, aim)
+
+    def _time_excess(self, stride: Stride) -> float:
+        """Return the step's error as a part of what is allowed, such that the global error follows the level."""
+        scheme = self.task.scheme
+        level = (_EMBEDDED * self.level) ** (scheme.local_order / scheme.order)
+        return float((stride.time_errors / stride.allowed(level)).max())
+
+    def _needs_refining(self, stride: Stride) -> bool:
+        """Estimate the error in space. Far from a saved time, a mesh with room to spare is trusted for a few steps."""
+        if self._trusted and stride.aim.time - stride.end > 4 * (stride.end - stride.start.time):
+            self._trusted -= 1
+            return False
+        error = float(np.linalg.norm(stride.spectrum.errors))
+        excess, self._figure = error / stride.allowed(self.level)[0], error / float(stride.references[0] or 1)
+        self._trusted = min(len(self.history) // 8, 3 if excess < 0.8 else 0)
+        return bool(excess > 1)
+
+    def _leap(self, end: float, aim: Aim) -> Stride:
+        """Cross a jump of an obstacle. No step resolves that, but implicit Euler is exact for it."""
+        self._step = end - self.position.time
+        self._leaps, self._leapt = (self._leaps + 1) * (end < self._leapt + 1e3 * self._step), end
+        if self._leaps > 20:
+            raise Stop("stalled", "the time step has shrunk to round-off; check the data for a singularity in t")
+        return Stride(self.position, end, aim, EULER)
+
+    def _resolved(self, stride: Stride) -> Stride:
+        """Return the same step on a mesh that is fine enough, or stop."""
+        stride, outcome = self._refined(stride, self.task.settings)
+        if outcome.status != "converged":
+            self.stride = self.stride or stride
+            raise Stop(outcome.status, outcome.message.removesuffix("; the error figure is not verified"))
+        self._trusted = 0
+        self._needs_refining(stride)
+        return stride
+
+    def _refined(self, stride: Stride, settings: Settings) -> tuple[Stride, Outcome]:
+        """Run the adaptive loop on one step."""
+        settings = replace(settings, tol=_REFINED * self.level, atol=_REFINED * float(stride.round_off[0]))
+        model = StrideModel(stride, self.task.define)
+        loop = Loop(Spectral(model, stride.field.layout, stride.field.degrees, settings), settings, self.task.started)
+        for _ in loop.steps():
+            pass
+        assert loop.outcome
+        return model.stride, loop.outcome
+
+    def _thin(self, aim: Aim) -> None:
+        """Every few steps, merge cells and lower degrees if that saves a quarter of the unknowns."""
+        stride, self._unthinned = self.stride, self._unthinned + 1
+        if stride is None or self._unthinned < 3 or not stride.estimated:
+            return
+        field, top, self._unthinned = stride.field, self.task.settings.max_degree, 0
+        fading = stride.fading(max(aim.time - stride.end - 3 * self._step, 0))
+        level = (_THINNED * stride.allowed(self.level)[0]) ** 2 / len(field.degrees)
+        limits = min(2 + self.rank, 3 if stride.advance.contact else 4, top), top
+        pairs, degrees = thinned(field, stride.present, fading, stride.instant.storage.means[MASS], level, limits)
+        degrees = np.delete(degrees, pairs[:, 1], axis=0)
+        if degrees.prod(axis=1).sum() <= 0.75 * field.degrees.prod(axis=1).sum():
+            layout, holder = merged(field.layout, pairs)
+            self.position, self._unthinned = self.position.coarsened(Space(layout, degrees), holder), 1
+
+    def _seconds(self) -> float:
+        return time.perf_counter() - self.task.started
