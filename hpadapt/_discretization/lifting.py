@@ -49,11 +49,11 @@ def project_pieces(owner: Ints, starts: Floats, lengths: Floats, slopes: Floats,
         split = split[np.lexsort((starts[split], owner[split]))]
         owner, starts, lengths = owner[split], starts[split], lengths[split]
         smooth = Intervals(starts, lengths, slopes.shape[2]).restrict(whole[owner])
-        norms = _norms_of_pieces(owner, starts, lengths, slopes[split] - smooth * lengths[:, None, None], count)
+        norms = _norms_of_pieces(owner, lengths, slopes[split] - smooth * lengths[:, None, None], count)
     return whole, norms
 
 
-def _norms_of_pieces(owner: Ints, starts: Floats, lengths: Floats, slopes: Floats, count: int) -> Floats:
+def _norms_of_pieces(owner: Ints, lengths: Floats, slopes: Floats, count: int) -> Floats:
     modes, rises = slopes.shape[2], slopes[:, :, :1]
     upper = np.cumsum(rises, axis=0)  # the rises of each side add up to zero
     upper -= (upper - rises)[np.searchsorted(owner, owner)]
@@ -63,11 +63,13 @@ def _norms_of_pieces(owner: Ints, starts: Floats, lengths: Floats, slopes: Float
     half = np.sqrt(squares * steepness)  # an upper bound, which is sharp unless J has several scales
     for pieces in groups(owner):
         if lengths[pieces].min() < 1 / 64 and len(pieces) <= 64:
-            grids = []
+            # The norm is free of scale, so pieces too short for floats to tell apart are stretched.
+            width = np.maximum(lengths[pieces, None], 2.0**-36)
+            width /= width.sum()
+            low, grids = np.cumsum(width, axis=0) - width, []
             for points, weights in gauss(modes // 2 + 2), gauss(modes // 2 + 3):
                 values = (potential[pieces] @ basis(points, modes + 1).T).swapaxes(1, 2).reshape(-1, slopes.shape[1])
-                width = lengths[pieces, None]
-                grids += [(starts[pieces, None] + width * points).ravel(), (width * weights).ravel(), values]
+                grids += [(low + width * points).ravel(), (width * weights).ravel(), values]
             half[owner[pieces[0]]] = np.minimum(half[owner[pieces[0]]], 1.1 * abs(np.diag(_douglas(*grids))))
     return np.stack([half, squares], axis=2)
 

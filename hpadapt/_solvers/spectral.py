@@ -83,7 +83,7 @@ class Spectral:
     def _verdict(self, state: State) -> Verdict:
         self._check_size(state.space, np.inf, extra=3)
         verdict = self.model.bound(state)
-        if verdict is None:
+        if verdict is None or not np.isfinite(verdict.error):
             verdict, missed = self._compared(state), missed_mass(state.data) * (self.model.power == 1)
             verdict = Verdict(float(np.hypot(verdict.error, np.linalg.norm(missed))), np.hypot(verdict.parts, missed))
         elif verdict.error > 2 * max(np.linalg.norm(state.spectrum.errors), np.linalg.norm(state.noise)):
@@ -198,7 +198,7 @@ def _room(state: State) -> Floats:
 
 def starting_degrees(layout: Layout, given: Ints | None, settings: Settings) -> Ints:
     """Return the degrees of the first solve: the settings', else the mesh's or its blocks', else by the tolerance."""
-    automatic = 2 + int(settings.tol < 5e-3) + int(settings.tol < 5e-5 and len(layout) < 200)
+    automatic = 2 + int(settings.tol < 5e-3) + 2 * int(settings.tol < 5e-5 and len(layout) < 200)
     degrees = np.full((len(layout), 2), settings.degree or automatic)
     if given is not None and settings.degree is None:
         degrees = given.copy()

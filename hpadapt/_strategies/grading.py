@@ -24,10 +24,14 @@ def corners(insight: Insight, cells: Ints) -> Ints:
     spectrum, lineage, layout = insight.spectrum, insight.lineage, insight.layout
     lean, energy, power = spectrum.lean[cells], spectrum.by_direction[cells], lineage.exponent(spectrum)[cells]
     upper = (lean > 0).astype(int)
-    slow = spectrum.decay[cells] > np.interp(spectrum.degrees[cells], [2, 4, 8], [0.22, 0.33, 0.5])
+    slow = spectrum.decay[cells] > np.interp(spectrum.degrees[cells], [2, 4, 8], [0.22, 0.3, 0.42])
     likely = (slow & (abs(lean) > 0.25) & (energy > 3e-3 * energy[:, ::-1]) & ~spectrum.driven[cells]).all(axis=1)
     at_start = np.take_along_axis(lineage.at_start[cells], upper[..., None], axis=2).all(axis=(1, 2))
-    likely &= np.where((lineage.end[cells] == 2 * upper - 1).all(axis=1), power < 1.5 + 0.3 * at_start, at_start)
+    likely &= np.where(
+        (lineage.end[cells] == 2 * upper - 1).all(axis=1),
+        (power < 1.5 + 0.3 * at_start) | at_start & (spectrum.degrees[cells].min(axis=1) >= 6),
+        at_start,
+    )
     # A singularity belongs to its vertex, so it holds for the other cells there, however they look.
     vertices, singular = layout.topology.vertices.reshape(-1, 4)[cells], np.zeros(4 * len(layout), dtype=bool)
     singular[vertices[likely, upper[likely] @ [2, 1]]] = True
