@@ -8,9 +8,9 @@ from hpadapt._geometry.domain import Zones, build_domain
 from hpadapt._geometry.roots import Roots
 from hpadapt._mesh.layout import Layout
 from hpadapt._mesh.mesh import Mesh
-from hpadapt._simplex.forest import Forest
-from hpadapt._simplex.mesh import SimplexMesh
-from hpadapt._simplex.start import Start, box
+from hpadapt._mesh.simplices.forest import Forest
+from hpadapt._mesh.simplices.mesh import SimplexMesh
+from hpadapt._mesh.simplices.start import Start, box
 
 Reader = Callable[[Any], Roots | Start]
 

@@ -24,6 +24,8 @@ Key = tuple[str, int]  # the instance, and a number in it
 _PLANE = re.compile(r"(?:CPS|CPEG?|CG?AX|DCC?AX|ACAX|(?:DCC?|AC|EMC|WARP|COH)2D|(?:SF)?M3D|R3D|STRI|D?S)([34689])")
 _LINE = re.compile(r"T[23]D|B[23]\d|R2D|RB[23]D|DC1D")
 _SOLID = re.compile(r"[A-Z]*C3D|SC\d")
+_TETRAHEDRON = re.compile(r"[A-Z]*C3D(4|10)")
+_FACES = [(0, 1, 2), (0, 3, 1), (1, 3, 2), (2, 3, 0)]
 _TYPES = {3: "triangle", 4: "quad", 6: "triangle6", 8: "quad8", 9: "quad9"}
 _GENERATORS = {"NGEN", "NFILL", "NCOPY", "NMAP", "ELGEN", "ELCOPY", "SYSTEM"}
 
@@ -43,7 +45,7 @@ class _Card:
 
 
 def read_abaqus(path: Path) -> meshio.Mesh:
-    """Return the assembled mesh. Surfaces become sets of line cells."""
+    """Return the assembled mesh. Surfaces become sets of lines or triangles."""
     lines, model = list(_lines(path, ())), _Model()
     for card, instance, motion in _assembled(_cards(lines)):
         try:
@@ -168,13 +170,15 @@ class _Model:
 
     def _elements(self, card: _Card, instance: str) -> list[Key]:
         kind = card.options["TYPE"].upper()
-        if _SOLID.match(kind):
-            raise InputError(f"it is a volume mesh, with {kind} elements at {card.place}; give a mesh of a plane part")
-        if plane := _PLANE.match(kind):
-            count, numbers = int(plane[1]), np.array(card.words, int)
+        solid = _TETRAHEDRON.match(kind)
+        if _SOLID.match(kind) and not solid:
+            raise InputError(f"it is a volume mesh, with {kind} elements at {card.place}; give C3D4 or C3D10 elements")
+        if counted := solid or _PLANE.match(kind):
+            count, numbers = int(counted[1]), np.array(card.words, int)
+            shape = {4: "tetra", 10: "tetra10"}[count] if solid else _TYPES[count]
             if len(numbers) % (count + 1):
                 raise ValueError(f"each {kind} element needs its number and {count} nodes")
-            records = [(row[0], _TYPES[count], row[1:]) for row in numbers.reshape(-1, count + 1).tolist()]
+            records = [(row[0], shape, row[1:]) for row in numbers.reshape(-1, count + 1).tolist()]
         elif _LINE.match(kind):  # the ends come first and last; a beam may add a node that orients it
             last = 3 if re.match(r"B[23]2|T[23]D3|DC1D3", kind) else 2
             records = [(int(row[0]), "line", [int(row[1]), int(row[last])]) for row in card.rows]
@@ -211,11 +215,13 @@ class _Model:
                 self._name("NSET", name, instance, self._members("NSET", word, instance))
             elif kind == "ELEMENT" and re.fullmatch(r"([SE][1-4])?", face.upper()):
                 for shape, nodes in filter(None, map(self.cells.get, self._members("ELSET", word, instance))):
-                    count = 4 if shape.startswith("quad") else 3 if shape.startswith("triangle") else 0
+                    solid = shape.startswith("tetra")
+                    count = 4 if solid or shape.startswith("quad") else 3 if shape.startswith("triangle") else 0
                     for k in [int(face[1]) - 1] if face and count else range(count):
-                        self._add_line("line", [nodes[k], nodes[(k + 1) % count]], name)
+                        corners = _FACES[k] if solid else (k, (k + 1) % count)
+                        self._add_side("triangle" if solid else "line", [nodes[j] for j in corners], name)
 
-    def _add_line(self, shape: str, nodes: list[Key], name: str | None) -> None:
+    def _add_side(self, shape: str, nodes: list[Key], name: str | None) -> None:
         key = "*", len(self.cells)
         self.cells[key] = shape, nodes
         self._name("ELSET", name, "*", [key])
@@ -225,7 +231,7 @@ class _Model:
         for ends, inner, name in hohq_edges(comments):
             extra = [("*", len(self.nodes) + k) for k in range(len(inner))]
             self.nodes.update(zip(extra, inner, strict=True))
-            self._add_line("VTK_LAGRANGE_CURVE" if extra else "line", [("", ends[0]), ("", ends[1]), *extra], name)
+            self._add_side("VTK_LAGRANGE_CURVE" if extra else "line", [("", ends[0]), ("", ends[1]), *extra], name)
 
     def mesh(self) -> meshio.Mesh:
         """Return the model, with the sets of one name in all instances merged."""

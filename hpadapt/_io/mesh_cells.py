@@ -48,8 +48,6 @@ def plane_cells(mesh: meshio.Mesh) -> tuple[Patch, Ints]:
 
 def _plane_blocks(mesh: meshio.Mesh) -> list[meshio.CellBlock]:
     blocks = [block for block in mesh.cells if len(block)]
-    if solid := [block.type for block in blocks if block.dim == 3]:
-        raise InputError(f"it is a volume mesh, with cells of type {solid[0]}; give a mesh of a plane part")
     for block in blocks:
         if block.data.ndim != 2 or block.data.shape[1] < max(block.dim + 1, num_nodes_per_cell.get(block.type, 0)):
             raise InputError(f"a {block.type} cell lacks some of its points; write the file again")
@@ -97,13 +95,11 @@ def _in_plane(points: Floats, used: Ints) -> Points:
 def _corners_and_edges(block: meshio.CellBlock) -> tuple[Ints, Ints]:
     """Return the corners, shape (cell, corner), and the nodes along each edge, shape (edge, degree + 1)."""
     nodes, count = block.data, block.data.shape[1]
-    if block.type == "pixel":
-        nodes = nodes[:, [0, 1, 3, 2]]
     if re.match("triangle|VTK_LAGRANGE_TRIANGLE", block.type):
         corners, degree = 3, (isqrt(8 * count + 1) - 3) // 2
     elif re.match("quad|VTK_LAGRANGE_QUADRILATERAL", block.type):
         corners, degree = 4, isqrt(count) - 1
-    elif re.match("polygon|pixel", block.type):
+    elif block.type.startswith("polygon"):
         corners, degree = count, 1
     else:
         raise InputError(f"cells of type {block.type} cannot be read; write triangles or quadrilaterals")

@@ -25,7 +25,7 @@ def with_groups(patch: Patch, sources: Ints, mesh: meshio.Mesh) -> Patch:
     ends = np.concatenate([np.zeros((0, 2), int), *lines])
     boundaries: dict[str, Ints] = {}
     regions: dict[str, Bools] = {}
-    for name, members in _cell_groups(mesh, dimension):
+    for name, members in cell_groups(mesh, dimension, (1, 2)):
         if (chosen := members[dimension == 1]).any():
             boundaries[name] = np.r_[boundaries.get(name, ends[:0]), ends[chosen]]
         if (chosen := members[dimension == 2]).any():
@@ -34,8 +34,8 @@ def with_groups(patch: Patch, sources: Ints, mesh: meshio.Mesh) -> Patch:
     return _with_point_sets(replace(patch, boundaries=boundaries, regions=regions), mesh)
 
 
-def _cell_groups(mesh: meshio.Mesh, dimension: Ints) -> Iterator[tuple[str, Bools]]:
-    """Yield names, and their members among the cells of all blocks."""
+def cell_groups(mesh: meshio.Mesh, dimension: Ints, kinds: tuple[int, int]) -> Iterator[tuple[str, Bools]]:
+    """Yield names, and their members among the cells of all blocks. Tags count on cells of the dimensions `kinds`."""
     starts = np.cumsum([0, *(len(block) for block in mesh.cells)])
     for name, parts in mesh.cell_sets.items():
         if name != "gmsh:bounding_entities":
@@ -48,7 +48,7 @@ def _cell_groups(mesh: meshio.Mesh, dimension: Ints) -> Iterator[tuple[str, Bool
         yield from ((unquote(name.partition(":")[2]), arrays[name] == 1) for name in flags)
         return
     for rank, array in enumerate(sorted(arrays, key=lambda name: name not in _TAG_ARRAYS)):
-        for kind in 1, 2:
+        for kind in kinds:
             tags = np.unique(arrays[array][dimension == kind]).tolist()
             if tags in ([0], [-1]) or (len(tags) > _MOST_TAGS and array not in _TAG_ARRAYS):
                 continue

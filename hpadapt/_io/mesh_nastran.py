@@ -12,7 +12,7 @@ import numpy as np
 
 from hpadapt._errors import InputError
 
-_CORNERS = {"line": 2, "triangle": 3, "quad": 4}
+_CORNERS = {"line": 2, "triangle": 3, "quad": 4, "tetra": 4}
 # A card's shape, and the fields of its corners followed by those of its optional further nodes.
 _CARDS = {
     **dict.fromkeys(("CBAR", "CBEAM", "CROD"), ("line", range(3, 5))),
@@ -21,6 +21,7 @@ _CARDS = {
     **dict.fromkeys(("CQUAD4", "CQUADR", "CSHEAR", "CQUADX4", "CPLSTN4", "CPLSTS4"), ("quad", range(3, 7))),
     **dict.fromkeys(("CQUAD8", "CQUAD9", "CQUAD", "CQUADX", "CQUADX8", "CPLSTN8"), ("quad", range(3, 11))),
     "CTRIAX6": ("triangle", (3, 5, 7, 4, 6, 8)),
+    "CTETRA": ("tetra", range(3, 13)),
 }
 
 
@@ -29,9 +30,9 @@ def read_nastran(text: str) -> meshio.Mesh:
     points: dict[int, list[float]] = {}
     blocks: dict[str, list[list[int]]] = defaultdict(list)
     for line, fields in _cards(text):
-        name, fields = fields[0], fields + [""] * 11
-        if name in ("CTETRA", "CHEXA", "CPENTA", "CPYRAM", "CPYRA"):
-            raise InputError(f"it is a volume mesh, with a {name} at line {line}; give a mesh of a plane part")
+        name, fields = fields[0], fields + [""] * 13
+        if name in ("CHEXA", "CPENTA", "CPYRAM", "CPYRA"):
+            raise InputError(f"it is a volume mesh, with a {name} at line {line}; give tetrahedra")
         if name.startswith("INCLUDE") or (name in ("GRID", "GRDSET") and fields[2].strip("0")):
             fault = "includes another file" if name.startswith("INCLUDE") else f"uses coordinate system {fields[2]}"
             raise InputError(f"line {line} {fault}; export the mesh as one file in the basic coordinate system")

@@ -8,12 +8,12 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from hpadapt._errors import InputError
-from hpadapt._geometry.domain import build_domain
 from hpadapt._geometry.imported import roots_from_patch
 from hpadapt._geometry.roots import Roots
+from hpadapt._io.domains import domain_mesh
 from hpadapt._io.mesh_text import content, decoded, quietly, read_copy, read_guarded
-from hpadapt._mesh.layout import Layout
 from hpadapt._mesh.mesh import Mesh
+from hpadapt._mesh.simplices.start import Start
 
 if TYPE_CHECKING:
     import meshio
@@ -30,9 +30,10 @@ def read_mesh(
     snap: Mapping[str, Sequence[float]] | None = None,
     axisymmetric: bool = False,
 ) -> Mesh:
-    """Return the mesh in a file of any 2D format that meshio knows, or in a `meshio.Mesh`, with its groups.
+    """Return the mesh in a file of any format that meshio knows, or in a `meshio.Mesh`, with its groups.
 
     Triangles are cut into quadrilaterals, curved cells stay curved, and hanging nodes are joined by mortars.
+    `method="simplex"` uses the triangles as they are, and is the method for tetrahedra.
 
     snap
         For some groups, the circle `(x, y, radius)` onto which their polygonal line or outline is moved.
@@ -42,23 +43,24 @@ def read_mesh(
     if not isinstance(snap, Mapping | None):
         raise InputError(f"snap must be a dict from a group's name to (x, y, radius), got {snap!r}")
     circles = [{"name": name, "circle": circle} for name, circle in (snap or {}).items()]
-    return Mesh(
-        Layout.of(build_domain({"file": source, "snap": circles, "axisymmetric": axisymmetric}, read=read_roots))
-    )
+    return domain_mesh({"file": source, "snap": circles, "axisymmetric": axisymmetric}, read=read_roots)
 
 
-def read_roots(source: Any) -> Roots:
-    """Return the root cells of a path or a `meshio.Mesh`."""
+def read_roots(source: Any) -> Roots | Start:
+    """Return the root cells, or the tetrahedra, of a path or a `meshio.Mesh`."""
     import meshio
 
     from hpadapt._io.mesh_cells import plane_cells
     from hpadapt._io.mesh_groups import with_groups
+    from hpadapt._io.mesh_tetrahedra import tetrahedra
 
     given = isinstance(source, meshio.Mesh)
     if not given and not isinstance(source, str | os.PathLike):
         raise InputError(f"a mesh is read from a path or a meshio.Mesh, got a {type(source).__name__}")
     try:
         mesh = source if given else _load(Path(source))
+        if any(block.dim == 3 and len(block) for block in mesh.cells):
+            return tetrahedra(mesh)
         return roots_from_patch(with_groups(*plane_cells(mesh), mesh))
     except InputError as error:
         raise InputError(f"{'the mesh' if given else f'mesh file {source}'}: {error}") from None

@@ -9,8 +9,8 @@ import numpy as np
 from hpadapt._arrays import EPS, Bools, Floats, Ints
 from hpadapt._errors import InputError, InputWarning
 from hpadapt._io.mesh_groups import cell_groups
-from hpadapt._simplex.shapes import distinct, edge_lengths, edges, sides
-from hpadapt._simplex.start import Start
+from hpadapt._mesh.simplices.shapes import distinct, edge_lengths, edges, sides
+from hpadapt._mesh.simplices.start import Start
 
 _MIDDLES = [4, 6, 7, 5, 8, 9]  # of a `tetra10`, in the order of `edges`
 
@@ -65,7 +65,7 @@ def _check(start: Start) -> None:
     net = np.linalg.norm([np.bincount(start.facets.ravel(), part.ravel()) for part in normals], axis=0)
     overlaps = (net[start.facets] > 0.5) & ~start.on_boundary
     refuse(np.flatnonzero(overlaps.any(axis=1)), "overlaps a neighbour; remove or mend one of them")
-    refuse(start.folded(), "is folded by its curved edges; refine the mesh there")
+    refuse(start.folded(), "is folded by its curved edges; refine the mesh there, or let the generator optimise it")
     if len(touching := np.flatnonzero(start.slits.any(axis=1))):
         warnings.warn(
             f"tetrahedra touch without sharing a face, so the mesh stays slit open near "

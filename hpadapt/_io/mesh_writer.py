@@ -19,9 +19,14 @@ from hpadapt._io.atomic import replacing
 from hpadapt._io.mesh_text import quietly
 from hpadapt._mesh.layout import Layout
 from hpadapt._mesh.mesh import Mesh
+from hpadapt._mesh.simplices import shapes
+from hpadapt._mesh.simplices.mesh import SimplexMesh
 
 if TYPE_CHECKING:
     import meshio
+
+_DIMENSIONS = {"vertex": 0, "line": 1, "triangle": 2, "quad": 2, "tetra": 3}
+_LACKING = {"line": (".obj",), "tetra": (".obj", ".ply")}
 
 
 @dataclass(frozen=True)
@@ -47,11 +52,11 @@ def check_mesh_format(path: Path) -> None:
 
 
 def write_mesh(mesh: Mesh, path: Path) -> None:
-    """Write the elements with straight sides, and the named boundaries as lines, in the format of the extension."""
+    """Write the elements with straight sides, and the named boundaries, in the format of the extension."""
     check_mesh_format(path)
-    points, blocks = _linear_cells(mesh)
-    if blocks[0].type == "line" and path.suffix.lower() == ".obj":
-        raise InputError(f"{path.name} cannot hold a 1D mesh; write .vtu or .msh")
+    points, blocks = _simplices(mesh) if isinstance(mesh, SimplexMesh) else _linear_cells(mesh)
+    if path.suffix.lower() in _LACKING.get(blocks[0].type, ()):
+        raise InputError(f"{path.name} cannot hold a {_DIMENSIONS[blocks[0].type]}D mesh; write .vtu or .msh")
     with replacing(path) as temporary, quietly():
         _FORMATS[path.suffix.lower()](temporary, points, blocks)
 
@@ -74,6 +79,25 @@ def _linear_cells(mesh: Mesh) -> tuple[Floats, list[_Block]]:
             message = f"cells at {spot(points[collapsed[0, 0]])} are too small for the file's coordinates, and collapse"
             warnings.warn(message, InputWarning, stacklevel=3)
     return np.c_[as_xy(points), np.zeros(len(points))], blocks[: 2 if named else 1]
+
+
+def _simplices(mesh: SimplexMesh) -> tuple[Floats, list[_Block]]:
+    """Return what `_linear_cells` does, for triangles or tetrahedra."""
+    cells, dimension = mesh._cells, mesh._cells.dimension
+    points = np.zeros((len(cells.forest.points), 3))
+    position = cells.start.bent(cells.origin, cells.forest.points.T[:, cells.vertices])[0]
+    points[cells.vertices, :dimension] = np.moveaxis(position, 0, 2)
+    upright = np.where(
+        cells.affine[1][:, None] < 0, cells.vertices[:, [1, 0, *range(2, dimension + 1)]], cells.vertices
+    )
+    named = {name: cells.on_sides(cells.start.boundary(name)) for name in mesh.boundary_names}
+    chosen = np.any([np.zeros(cells.vertices.shape, bool), *named.values()], axis=0)
+    side, cell = ("line", "triangle") if dimension == 2 else ("triangle", "tetra")
+    blocks = [
+        _Block(cell, upright, {name: cells.start.region(name)[cells.origin] for name in mesh.region_names}),
+        _Block(side, cells.vertices[:, shapes.sides(dimension)][chosen], {name: named[name][chosen] for name in named}),
+    ]
+    return points, blocks[: 2 if named else 1]
 
 
 def _vertex_points(layout: Layout) -> Points:
@@ -134,7 +158,7 @@ def _write_gmsh(path: Path, points: Floats, blocks: list[_Block]) -> None:
         tags.append(tag[order])
         for k, name in enumerate(block.groups, 1):
             # meshio keys the names by their text, so a boundary that shares a region's name gets a distinct key.
-            names[_Name(name.replace('"', "'"))] = [k, ("vertex", "line", "quad").index(block.type)]
+            names[_Name(name.replace('"', "'"))] = [k, _DIMENSIONS[block.type]]
     data = {"gmsh:physical": tags, "gmsh:geometrical": [tag + 1 for tag in tags]}
     _meshio(points, listed, cell_data=data, field_data=names).write(path, file_format="gmsh22", binary=False)
 
@@ -158,11 +182,17 @@ def _write_abaqus(path: Path, points: Floats, blocks: list[_Block]) -> None:
                 nodes[label] = block.cells[members, 0]
             else:
                 sets.setdefault(label, [[]] * len(blocks))[k] = np.flatnonzero(members)
+    solid = blocks[0].type == "tetra"
     mesh = _meshio(
-        points[:, :2], [block for block in blocks if block.type != "vertex"], cell_sets=sets, point_sets=nodes
+        points if solid else points[:, :2],
+        [block for block in blocks if block.type != "vertex"],
+        cell_sets=sets,
+        point_sets=nodes,
     )
     for cells in mesh.cells:  # meshio would choose an axisymmetric type
-        cells.type = {"quad": "CPS4", "line": "T2D2"}[cells.type]
+        cells.type = {"tetra": "C3D4", "quad": "CPS4", "triangle": "S3" if solid else "CPS3", "line": "T2D2"}[
+            cells.type
+        ]
     meshio.abaqus.write(path, mesh, translate_cell_names=False)
 
 

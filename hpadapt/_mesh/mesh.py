@@ -12,6 +12,8 @@ from hpadapt._geometry.blocks import join_blocks
 from hpadapt._geometry.domain import build_domain
 from hpadapt._geometry.values import listed
 from hpadapt._mesh.layout import Layout
+from hpadapt._mesh.simplices.forest import Forest
+from hpadapt._mesh.simplices.start import box
 
 
 class Mesh:
@@ -120,6 +122,25 @@ class Mesh:
             Whether x is a radius.
         """
         return cls._built(regions, polygon=polygon, cells=cells, holes=holes, cracks=cracks, axisymmetric=axisymmetric)
+
+    @classmethod
+    def box(
+        cls,
+        xmin: float,
+        ymin: float,
+        zmin: float,
+        xmax: float,
+        ymax: float,
+        zmax: float,
+        cells: int | Sequence[int] = 2,
+    ) -> "Mesh":
+        """Return equal bricks of six tetrahedra each, for `method="simplex"`.
+
+        The faces are `left` and `right` in x, `front` and `back` in y, and `bottom` and `top` in z.
+        """
+        from hpadapt._mesh.simplices.mesh import SimplexMesh  # which derives from this class
+
+        return SimplexMesh(Forest.of(box((xmin, ymin, zmin, xmax, ymax, zmax), cells)))
 
     @classmethod
     def join(cls, blocks: Sequence["Mesh"], degrees: Sequence[int | None] | None = None) -> "Mesh":

@@ -1,1 +1,1 @@
-"""Lagrange elements on triangles and tetrahedra. Side j of a cell is the one opposite its vertex j."""
+"""Lagrange elements of one degree on triangles and tetrahedra, with their error indicator."""

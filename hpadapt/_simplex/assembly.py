@@ -1,4 +1,4 @@
-"""The matrix and the load, assembled by scikit-fem batch by batch, so that memory stays near the matrix's own."""
+"""The matrix and the load. scikit-fem assembles batch by batch, so that memory stays near the matrix's own."""
 
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
@@ -9,10 +9,10 @@ import numpy as np
 import skfem
 from scipy.sparse import csr_array
 from skfem.helpers import dot, grad, mul
-from skfem.models.poisson import laplace, mass, unit_load
+from skfem.models.poisson import laplace, mass
 
-from hpadapt._arrays import Floats
-from hpadapt._simplex.cells import Points
+from hpadapt._arrays import Floats, sum_by
+from hpadapt._mesh.simplices.cells import Points
 from hpadapt._simplex.equation import Batch, Equation
 from hpadapt._simplex.reference import shape_functions
 from hpadapt._simplex.space import Space
@@ -51,30 +51,37 @@ class _Basis(skfem.CellBasis):
 def assemble(equation: Equation, space: Space, nodal: bool) -> tuple[csr_array, Floats]:
     """Return the matrix and the load of all nodes. With `nodal`, diffusion and source take El Hatri's rule."""
     cells, degree = space.cells, space.degree
-    load = np.zeros(space.size)
 
-    def batches(order: int, at_nodes: bool) -> Iterator[Batch]:
-        found = equation.inside(cells, equation.order(degree + 1 if at_nodes else order))
-        return (nodal_rule(space, batch) for batch in found) if at_nodes else found
+    def inside(order: int) -> Iterator[Batch]:
+        if nodal:
+            return (nodal_rule(space, batch) for batch in equation.inside(cells, equation.order(degree + 1)))
+        return equation.inside(cells, order)
 
     def on_boundary() -> Iterator[Batch]:
         return equation.along(cells, (equation.condition >= 0) & ~equation.fixed, 2 * degree + 2)
 
     def matrices() -> Iterator[Any]:
-        for batch in batches(2 * degree - 2, nodal):
+        for batch in inside(equation.order(2 * degree - 2)):
             if len(batch.diffusion) == 1:
                 yield laplace.assemble(_Basis(space, batch.points, batch.diffusion[0, 0]))
             else:
                 diffusion = np.broadcast_to(batch.diffusion, batch.diffusion.shape[:2] + batch.points.shape)
                 yield _anisotropic.assemble(_Basis(space, batch.points, 1.0), diffusion=diffusion)
-        for batch in chain(batches(2 * degree, False), on_boundary()):
+        for batch in chain(equation.inside(cells, equation.order(2 * degree)), on_boundary()):
             if batch.reaction.any():
                 yield mass.assemble(_Basis(space, batch.points, batch.reaction))
 
-    for batch in chain(batches(2 * degree, nodal), on_boundary()):
-        if batch.source.any():
-            load += unit_load.assemble(_Basis(space, batch.points, batch.source))
-    return _total(matrices()), load
+    batches = chain(inside(equation.order(2 * degree, source=True)), on_boundary())
+    return _total(matrices()), moments(space, ((batch.points, batch.source) for batch in batches))
+
+
+def moments(space: Space, samples: Iterable[tuple[Points, Floats]]) -> Floats:
+    """Return the integrals of some values times each shape function, shape (dof,)."""
+    local = np.zeros(space.dofs.shape)
+    for points, values in samples:
+        if values.any():
+            local[points.items] += (points.measure * values) @ shape_functions(space.degree, points.local)
+    return sum_by(space.dofs.ravel(), local.ravel(), space.size)
 
 
 def nodal_rule(space: Space, batch: Batch) -> Batch:

@@ -12,13 +12,13 @@ from hpadapt._discretization.binding import attach, bind, check_selectors
 from hpadapt._discretization.selection import Matcher, Scale, first_match
 from hpadapt._errors import InputError
 from hpadapt._mesh.mesh import Mesh
+from hpadapt._mesh.simplices.forest import Forest
+from hpadapt._mesh.simplices.mesh import SimplexMesh
+from hpadapt._mesh.simplices.shapes import edge_lengths, lattice, on_side
+from hpadapt._mesh.simplices.start import Start
 from hpadapt._problems.material import Material
 from hpadapt._problems.problem import Problem
 from hpadapt._problems.selector import Selector
-from hpadapt._simplex.forest import Forest
-from hpadapt._simplex.mesh import SimplexMesh
-from hpadapt._simplex.shapes import edge_lengths, lattice
-from hpadapt._simplex.start import Start
 from hpadapt._simplex.triangulate import own_triangles, triangulated
 
 _ACROSS = {1: 1100, 2: 300, 3: 40}  # samples across the domain, by the dimension of what is selected
@@ -62,8 +62,8 @@ def _bound(problem: Problem, forest: Forest) -> Binding:
     start = forest.start
     check_selectors(problem, start)
     in_region = _selected(problem.region_selectors, start, None)
-    on_side = np.stack([_selected(problem.boundary_selectors, start, k) for k in range(start.dimension + 1)], axis=2)
-    start, materials, material, condition = attach(problem, start, in_region, on_side)
+    at_side = np.stack([_selected(problem.boundary_selectors, start, k) for k in range(start.dimension + 1)], axis=2)
+    start, materials, material, condition = attach(problem, start, in_region, at_side)
     return Binding(replace(forest, start=start), materials, material, problem.boundary, condition)
 
 
@@ -94,8 +94,7 @@ def _narrow(masks: Bools, selectors: Sequence[Selector], start: Start, side: int
         nodes = (lattice(dimension, count) / count) ** (1 + np.arange(dimension + 1) / 997)  # off round numbers
         nodes /= nodes.sum(axis=1, keepdims=True)
         for items in (cells[group[part]] for part in chunks(len(group), len(nodes))):
-            weights = nodes + inset[items, None, None] * (1 - (dimension + 1) * nodes)
-            weights = weights if side is None else np.insert(weights, side, 0, axis=2)
+            weights = on_side(nodes + inset[items, None, None] * (1 - (dimension + 1) * nodes), side)
             x, y, *z = position = start.bent(items, start.straight(items, weights))[0]
             found = [
                 np.broadcast_to(mask[items, None] & Matcher(selector, scale)(x, y, slack, *z), x.shape)

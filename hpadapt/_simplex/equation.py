@@ -9,13 +9,14 @@ import numpy as np
 
 from hpadapt._arrays import EPS, Bools, Floats, Ints, chunks, groups
 from hpadapt._errors import InputError
+from hpadapt._mesh.simplices.cells import Cells, Points
+from hpadapt._mesh.simplices.shapes import on_side, sides
 from hpadapt._problems.conditions import Dirichlet, Robin
 from hpadapt._problems.expression import Expression
+from hpadapt._problems.functions import COORDINATES
 from hpadapt._problems.material import Material, expressions_in
 from hpadapt._simplex.binding import Binding
-from hpadapt._simplex.cells import Cells, Points
 from hpadapt._simplex.reference import rule
-from hpadapt._simplex.shapes import sides
 
 _BATCH = 1 << 15  # points; their arrays stay in the cache
 
@@ -32,7 +33,7 @@ class Batch:
     def diffusion(self) -> Floats:
         """Shape (axis, axis, item, point), or (1, 1, item, point) for a scalar; either of the last may be 1."""
         rows = self.material.diffusion
-        entries = np.broadcast_arrays(*(self.points.evaluate(entry) for row in rows for entry in row))
+        entries = np.broadcast_arrays(*(self.evaluate(entry) for row in rows for entry in row))
         tensor = np.array(entries).reshape(len(rows), len(rows), *entries[0].shape)
         minors = [np.linalg.det(tensor[:k, :k].transpose(2, 3, 0, 1)) for k in range(2, len(rows) + 1)]
         if (faulty := np.minimum.reduce([tensor[0, 0], *minors]) <= 0).any():
@@ -49,14 +50,14 @@ class Batch:
     def reaction(self) -> Floats:
         """The factor of u in the weak form: the reaction in cells, and Robin's coefficient on sides."""
         if self.points.side is None:
-            return self.points.evaluate(self.material.reaction)
+            return self.evaluate(self.material.reaction)
         return self.evaluate(self.condition.coefficient) if isinstance(self.condition, Robin) else np.zeros((1, 1))
 
     @cached_property
     def source(self) -> Floats:
         """The source in cells, and the value of the condition on sides."""
         if self.points.side is None:
-            return self.points.evaluate(self.material.source)
+            return self.evaluate(self.material.source)
         return np.zeros((1, 1)) if self.condition is None else self.evaluate(self.condition.value)
 
     def flow(self, gradient: Floats) -> Floats:
@@ -71,27 +72,33 @@ class Batch:
         return density if self.points.side is not None else density + (self.flow(gradient) * gradient).sum(axis=0)
 
     def evaluate(self, expression: Expression) -> Floats:
-        """Return a formula's values. On a slit they are those of the own shore."""
+        """Return a formula's values. At a slit they are those of the own shore."""
         points, cells = self.points, self.points.cells
         if points.side is None or expression.constant is not None:
-            return points.evaluate(expression)
+            return evaluated(expression, points)
         position = points.position
-        if (slit := cells.on_sides(cells.start.slits, items=points.items)[:, points.side]).any():
-            position = position - 4 * EPS * abs(position).max(axis=0) * slit[:, None] * points.normal
-        at = dict(zip("xyz", position, strict=False))
-        if np.isfinite(values := expression.unchecked(**at)).all():
+        middle = np.full((1, cells.dimension + 1), 1 / (cells.dimension + 1))
+        inwards = Points(cells, points.items, middle).position - position
+        if (ashore := cells.start.ashore[cells.origin[points.items], None]).any():
+            position = position + 32 * EPS * ashore * abs(position).max(axis=0) * inwards / abs(inwards).max(axis=0)
+        values = np.broadcast_to(expression.unchecked(**_named(position)), points.shape)
+        if (finite := np.isfinite(values)).all():
             return values
         # Data such as x*log(x) have only a limit at a node. It stands in if it has settled.
-        near, nearer = (self._inwards(expression, position, step) for step in (1e-10, 1e-13))
-        size = abs(np.nan_to_num(self._inwards(expression, position, 0.5))) + abs(near)
-        settled = (abs(near - nearer) <= 1e-4 * size) & (size < 1e300)
-        return (
-            np.where(np.isfinite(values), values, nearer) if (np.isfinite(values) | settled).all() else expression(**at)
-        )
+        far, near, nearer = (expression(**_named(position + step * inwards)) for step in (0.5, 1e-10, 1e-13))
+        settled = abs(near - nearer) <= 1e-4 * (abs(far) + abs(near))
+        return np.where(finite, values, nearer) if (finite | settled).all() else expression(**_named(position))
 
-    def _inwards(self, expression: Expression, position: Floats, step: float) -> Floats:
-        moved = position + step * (self.points.cells.centers[self.points.items].T[:, :, None] - position)
-        return np.clip(expression.unchecked(**dict(zip("xyz", moved, strict=False))), -1e300, 1e300)
+
+def evaluated(expression: Expression, points: Points, **fields: Floats) -> Floats:
+    """Return a formula's values, shape (item, point), or (1, 1) for a constant."""
+    if expression.constant is not None:
+        return np.full((1, 1), expression.constant)
+    return np.broadcast_to(expression(**_named(points.position), **fields), points.shape)
+
+
+def _named(position: Floats) -> dict[str, Floats]:
+    return dict(zip(COORDINATES, position, strict=False))
 
 
 class Equation:
@@ -99,10 +106,11 @@ class Equation:
 
     def __init__(self, binding: Binding) -> None:
         self.binding, self.start = binding, binding.forest.start
-        inner = [f for m in binding.materials for f in expressions_in((m.diffusion, m.reaction, m.source))]
-        self._plain = all(f.constant is not None for f in inner) and not (
-            self.start.axisymmetric or self.start.curved.any()
+        coefficients = [f for each in binding.materials for f in expressions_in((each.diffusion, each.reaction))]
+        self._rough = (
+            any(f.constant is None for f in coefficients) or self.start.axisymmetric or self.start.curved.any()
         )
+        self._rough_source = any(each.source.constant is None for each in binding.materials)
         self.condition = self._off_axis(binding.condition)
         self.fixed, self.robin = self._sides_with(Dirichlet), self._sides_with(Robin)
 
@@ -123,9 +131,9 @@ class Equation:
                 raise InputError(f"boundary {k + 1} fixes u only on the axis, where no condition acts; remove it")
         return kept
 
-    def order(self, exact: int) -> int:
+    def order(self, exact: int, source: bool = False) -> int:
         """Return the order of quadrature for an integrand that has the degree `exact` if the data are constant."""
-        return exact + 2 * (not self._plain)
+        return exact + 2 * bool(self._rough or (source and self._rough_source))
 
     def batches(
         self, cells: Cells, items: Ints, local: Floats, weights: Floats | float = 1.0, side: int | None = None
@@ -133,7 +141,7 @@ class Equation:
         """Yield places in `items`, and their points. The arguments are those of `Points`, but omit a side's zero."""
         material = self.binding.material[cells.origin[items]]
         condition = np.full(len(items), -1) if side is None else cells.on_sides(self.condition, -1, items)[:, side]
-        local = local if side is None else np.insert(local, side, 0, axis=-1)
+        local = on_side(local, side)
         kinds = 2 * (material * (len(self.binding.conditions) + 1) + condition) + self.start.curved[cells.origin[items]]
         for group in groups(kinds):
             entry = self.binding.conditions[condition[group[0]]] if condition[group[0]] >= 0 else None

@@ -2,14 +2,11 @@
 
 import numpy as np
 
-from hpadapt._arrays import Floats, sum_by
 from hpadapt._errors import InputError
 from hpadapt._geometry.plane import clusters
-from hpadapt._simplex.cells import Cells
+from hpadapt._mesh.simplices.cells import Cells
 from hpadapt._simplex.equation import Equation
 from hpadapt._simplex.integrals import integrate
-from hpadapt._simplex.reference import shape_functions
-from hpadapt._simplex.space import Space
 
 _REMEDY = "give it a Dirichlet or Robin condition, or a reaction"
 
@@ -43,11 +40,3 @@ def _check_balance(equation: Equation, cells: Cells) -> None:
             f"the data do not balance: the source adds up to {inside.value:.6g} and the Neumann inflow to "
             f"{through.value:.6g}, so there is no steady solution; make their sum zero, or {_REMEDY}"
         )
-
-
-def volumes(equation: Equation, space: Space) -> Floats:
-    """Return the integral of each shape function, shape (dof,)."""
-    local = np.empty(space.dofs.shape)
-    for batch in equation.inside(space.cells, equation.order(space.degree) + 2):
-        local[batch.points.items] = batch.points.measure @ shape_functions(space.degree, batch.points.local)
-    return sum_by(space.dofs.ravel(), local.ravel(), space.size)

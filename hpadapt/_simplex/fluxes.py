@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from hpadapt._arrays import Floats
+from hpadapt._arrays import Floats, sum_by
+from hpadapt._mesh.simplices.shapes import on_side
 from hpadapt._problems.conditions import Dirichlet
 from hpadapt._simplex.equation import Equation
 from hpadapt._simplex.indicators import Residual
@@ -24,10 +25,10 @@ def outflows(equation: Equation, field: Field, reactions: Floats) -> Floats:
             result[points.items, points.side] = points.integral(batch.reaction * field.at(points)[0] - batch.source)
     cell, side = np.nonzero(cells.on_sides(equation.fixed))
     local = rule(cells.dimension - 1, residual.order)[0]
-    tables = np.array([shape_functions(degree, np.insert(local, k, 0, axis=1)) for k in range(cells.dimension + 1)])
+    tables = np.array([shape_functions(degree, on_side(local, k)) for k in range(cells.dimension + 1)])
     own = np.einsum("ip,ipn->in", (residual.outflow * residual.measure)[cell, side], tables[side])
     dofs, touches = field.dofs[cell], nodes(cells.dimension, degree).T[side] == 0
-    rest = reactions - np.bincount(dofs.ravel(), own.ravel(), len(reactions))
-    rest /= np.maximum(np.bincount(dofs[touches], minlength=len(reactions)), 1)
+    sharing = np.maximum(np.bincount(dofs[touches], minlength=len(reactions)), 1)
+    rest = (reactions - sum_by(dofs.ravel(), own.ravel(), len(reactions))) / sharing
     result[cell, side] = (own + touches * rest[dofs]).sum(axis=1)
     return result

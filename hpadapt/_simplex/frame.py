@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from hpadapt._arrays import Floats, Ints, chunks, groups
-from hpadapt._simplex.cells import Cells, Points
-from hpadapt._simplex.forest import Forest
+from hpadapt._mesh.simplices.cells import Cells, Points
+from hpadapt._mesh.simplices.forest import Forest
 from hpadapt._simplex.space import Field
 
 _CURVED_ORDER = 8  # gives an arc of a quarter turn to about 1e-8

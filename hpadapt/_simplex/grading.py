@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from hpadapt._arrays import Floats, Ints
-from hpadapt._simplex.cells import Cells
-from hpadapt._simplex.forest import Forest
+from hpadapt._mesh.simplices.cells import Cells
+from hpadapt._mesh.simplices.forest import Forest
 
 _SLOW = 0.9  # halvings of the squared error per bisection; a smooth solution has at least 5/3
 _MOST = 16  # bisections towards a vertex in one step

@@ -14,11 +14,11 @@ from itertools import chain
 import numpy as np
 
 from hpadapt._arrays import Floats, sum_by
+from hpadapt._mesh.simplices.cells import Points
+from hpadapt._mesh.simplices.shapes import edge_lengths, edges, on_side
 from hpadapt._problems.conditions import Dirichlet
-from hpadapt._simplex.cells import Points
 from hpadapt._simplex.equation import Batch, Equation
 from hpadapt._simplex.reference import differentiation, projection, rule, shape_functions
-from hpadapt._simplex.shapes import edge_lengths, edges
 from hpadapt._simplex.space import Field, Space
 
 
@@ -48,7 +48,7 @@ class Residual:
     def of(cls, equation: Equation, field: Field) -> "Residual":
         """The flux and the source are projected onto the field's own degree, cell by cell."""
         cells, degree = field.cells, field.degree
-        dimension, order = cells.dimension, equation.order(2 * degree)
+        dimension, order = cells.dimension, equation.order(2 * degree, source=True)
         local, weights = rule(dimension - 1, order)
         per_cell, per_side = np.empty((5, len(cells))), np.empty((2, len(cells), dimension + 1, len(weights)))
         for batch in equation.inside(cells, order):
@@ -60,7 +60,7 @@ class Residual:
             for row, values in enumerate([*means, value**2, (gradient**2).sum(axis=0)], start=1):
                 per_cell[row, points.items] = points.integral(values) / volume
             for side in range(dimension + 1):
-                rim = Points(cells, points.items, np.insert(local, side, 0, axis=1), weights, side)
+                rim = Points(cells, points.items, on_side(local, side), weights, side)
                 trace = flow @ shape_functions(degree, rim.local).T
                 per_side[:, points.items, side] = -(trace * rim.normal).sum(axis=0), rim.measure
         return cls(field, order, per_cell[0], *per_side, *per_cell[1:])

@@ -5,25 +5,26 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hpadapt._arrays import Bools, Floats, Ints, chunks, groups
-from hpadapt._simplex.cells import Cells
+from hpadapt._arrays import EPS, Bools, Floats, Ints, chunks, groups
+from hpadapt._mesh.simplices.cells import Cells
+from hpadapt._mesh.simplices.shapes import pieces
 from hpadapt._simplex.equation import Batch, Equation
 from hpadapt._simplex.reference import rule
-from hpadapt._simplex.shapes import pieces
 
 Integrand = Callable[[Batch], Floats]
 
-_SURVEY = 400_000  # points in the whole domain that look for narrow features
-_BUDGET = 3_000_000  # further points that an integral may take
+_SURVEY = 100_000  # points in the whole domain that look for narrow features of an integrand
+_BUDGET = 400_000  # further points that an integral may take, or as many again as it began with
 
 
 @dataclass(frozen=True)
 class Integral:
-    """A value, an estimate of its error, and the integral of the absolute value."""
+    """A value, an estimate of its error, and the integral of the absolute value. A divergent one is not settled."""
 
     value: float
     error: float
     gross: float
+    settled: bool
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,15 +66,20 @@ class Pieces:
     def dimension(self) -> int:
         return self.corners.shape[1] - 1
 
+    def divisible(self, cells: Cells) -> Bools:
+        """Return which pieces are well above the round-off in their coordinates."""
+        reach = abs(cells.forest.points[cells.vertices[self.items]]).max(axis=(1, 2))
+        return cells.diameters[self.items] * self.share ** (1 / self.dimension) > 1e3 * EPS * reach
+
     def cut(self, bisections: int) -> "Pieces":
         corners = pieces(self.corners, bisections).reshape(-1, *self.corners.shape[1:])
         items, side, share = (np.repeat(array, 2**bisections) for array in (self.items, self.side, self.share))
         return Pieces(items, side, corners, share / 2**bisections)
 
-    def surveyed(self, cells: Cells, order: int) -> "Pieces":
-        """Cut the large pieces, so that the points of a rule lie densely all over them."""
+    def surveyed(self, cells: Cells, order: int, points: int) -> "Pieces":
+        """Cut the large pieces, so that a rule spreads about so many points evenly over them all."""
         sizes = abs(cells.affine[1][self.items]) ** (self.dimension / cells.dimension)
-        count = (4000 if self.dimension == 1 else _SURVEY) / len(rule(self.dimension, order)[1])
+        count = (8 * points**0.5 if self.dimension == 1 else points) / len(rule(self.dimension, order)[1])
         levels = np.log2(1 + count * sizes / (sizes.sum() or 1)).round().astype(int)
         return sum((self[group].cut(levels[group[0]]) for group in groups(levels)), self[:0])
 
@@ -98,12 +104,12 @@ def integrate(
     where: Bools,
     order: int,
     *,
-    accuracy: float = 1e-11,
+    accuracy: float = 1e-9,
     survey: bool = False,
 ) -> Integral:
     """Integrate over a mask as in `Pieces.whole`, and cut the pieces on which two rules from `order` up disagree.
 
-    `accuracy` is relative to the integral of the absolute value. A `survey` looks for narrow features.
+    `accuracy` is the lower rule's, relative to the integral of the absolute value. A `survey` looks for narrow features.
     """
 
     def compared(some: Pieces) -> Floats:
@@ -113,15 +119,18 @@ def integrate(
     parts = Pieces.whole(cells, where)
     counts = [len(rule(parts.dimension, order + step)[1]) for step in range(5)]
     higher = order + next(step for step in (2, 3, 4) if counts[step] > counts[0])
-    parts = parts.surveyed(cells, higher) if survey else parts
-    table, left = compared(parts), _BUDGET // (2**parts.dimension * (counts[0] + counts[higher - order]))
+    parts = parts.surveyed(cells, higher, _SURVEY) if survey else parts
+    table = compared(parts)
+    left = max(_BUDGET // (counts[0] + counts[higher - order]), len(parts)) // 2**parts.dimension
     for _ in range(40):
         _, gross, errors = table
         worst = np.flatnonzero(errors > max(errors.max(initial=0) / 30, accuracy * gross.sum() / max(len(parts), 1)))
+        worst = worst[parts[worst].divisible(cells)]
         worst = worst[np.argsort(-errors[worst])[:left]]
         if errors.sum() <= accuracy * gross.sum() or not len(worst):
             break
         finer, kept = parts[worst].cut(parts.dimension), np.delete(np.arange(len(parts)), worst)
         parts, table, left = parts[kept] + finer, np.c_[table[:, kept], compared(finer)], left - len(worst)
     value, gross, error = table.sum(axis=1).tolist()
-    return Integral(value, error, gross)
+    deep = parts.share < 2.0 ** (-12 * parts.dimension)
+    return Integral(value, error, gross, bool(table[2, deep].sum() <= 1e-3 * gross))

@@ -12,13 +12,15 @@ from skfem.quadrature import get_quadrature
 from skfem.refdom import RefLine, RefTet, RefTri
 
 from hpadapt._arrays import Floats, Ints, frozen
-from hpadapt._simplex.shapes import lattice
+from hpadapt._mesh.simplices.shapes import lattice
 
 _DOMAINS: dict[int, Any] = {1: RefLine, 2: RefTri, 3: RefTet}
 
 
 class _Lagrange(skfem.ElementH1):
     """The element of any degree. The nodes on an edge or face conform between cells whose vertices rise."""
+
+    _tabulated: tuple[Any, Any] = None, None
 
     def __init__(self, dimension: int, degree: int) -> None:
         self.refdom, self.maxdeg, self.nodal_dofs = _DOMAINS[dimension], degree, 1
@@ -30,7 +32,9 @@ class _Lagrange(skfem.ElementH1):
         self.doflocs = np.concatenate([part for kind in ordered for part in kind])[:, 1:] / degree
 
     def lbasis(self, X: Floats, i: int) -> tuple[Floats, Floats]:
-        values = shape_functions(self.maxdeg, np.c_[1 - X.sum(axis=0), X.T])
+        points, values = self._tabulated
+        if X is not points:  # scikit-fem asks for one function after another at the same points
+            _, values = self._tabulated = X, shape_functions(self.maxdeg, np.c_[1 - X.sum(axis=0), X.T])
         return values[:, i], differentiation(len(X), self.maxdeg)[:, :, i] @ values.T
 
 

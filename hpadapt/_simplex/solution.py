@@ -11,16 +11,16 @@ from numpy.typing import ArrayLike
 from hpadapt._arrays import Bools, Floats, chunks, sum_by
 from hpadapt._discretization.selection import check_name
 from hpadapt._errors import AccuracyWarning, InputError
+from hpadapt._mesh.simplices.cells import Cells, Points
+from hpadapt._mesh.simplices.shapes import distinct, edges
 from hpadapt._problems.expression import Expression, as_expression
 from hpadapt._problems.functions import COORDINATES, SCALAR_FIELDS
 from hpadapt._problems.quantities import Flux, PointValue, Quantity
-from hpadapt._simplex.cells import Cells, Points
-from hpadapt._simplex.equation import Batch, Equation
+from hpadapt._simplex.equation import Batch, Equation, evaluated
 from hpadapt._simplex.fluxes import outflows
 from hpadapt._simplex.frame import Frame
 from hpadapt._simplex.indicators import energies
 from hpadapt._simplex.integrals import integrate
-from hpadapt._simplex.shapes import distinct, edges
 from hpadapt._simplex.space import Field
 
 
@@ -88,10 +88,8 @@ class SimplexSolution:
             2 * self._field.degree + 1,
             survey=not expression.variables.isdisjoint(COORDINATES),
         )
-        if total.error > 0.02 * total.gross:
-            message = (
-                f"the integral of {expression.place} does not settle: {total.value:.6g} may be off by {total.error:.2g}"
-            )
+        if not total.settled:
+            message = f"the integral of {expression.place} does not settle at a singularity, and may be infinite"
             warnings.warn(message, AccuracyWarning, stacklevel=3)
         return total.value
 
@@ -113,9 +111,9 @@ class SimplexSolution:
 
     def _evaluate(self, expression: Expression, points: Points) -> Floats:
         if expression.variables <= set(COORDINATES):
-            return points.evaluate(expression)
+            return evaluated(expression, points)
         value, gradient = self._field.at(points)
-        return points.evaluate(expression, **dict(zip(SCALAR_FIELDS, [value, *gradient], strict=False)))
+        return evaluated(expression, points, **dict(zip(SCALAR_FIELDS, [value, *gradient], strict=False)))
 
     def _frame(self, indicators: Floats) -> Frame:
         field, material = self._field, self._equation.binding.material

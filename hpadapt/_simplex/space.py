@@ -9,9 +9,9 @@ import skfem
 from scipy.sparse import csr_array
 
 from hpadapt._arrays import Floats, Ints
-from hpadapt._simplex.cells import Cells, Points
+from hpadapt._mesh.simplices.cells import Cells, Points
+from hpadapt._mesh.simplices.shapes import distinct
 from hpadapt._simplex.reference import differentiation, element, nodes, shape_functions
-from hpadapt._simplex.shapes import distinct
 
 
 class _Numbered:

@@ -7,9 +7,8 @@ from scipy.sparse import csr_array
 
 from hpadapt._arrays import EPS, Bools, Floats, Ints
 from hpadapt._discretization.direct import Solver, factorize
-from hpadapt._simplex.assembly import assemble
+from hpadapt._simplex.assembly import assemble, moments
 from hpadapt._simplex.equation import Equation
-from hpadapt._simplex.floating import volumes
 from hpadapt._simplex.multigrid import algebraic, conjugate_gradients, two_level
 from hpadapt._simplex.space import Field, Space
 
@@ -44,7 +43,8 @@ class Dirichlet:
         fixed, values = np.zeros(space.size, bool), np.full(space.size, np.median(data) if len(data) else 0.0)
         fixed[dofs], values[dofs] = True, data
         gaps = abs(values[dofs] - data)
-        clash = len(data) and gaps.max() > 0.05 * np.ptp(data) + 1e-9 * abs(data).max()
+        slack = 0.05 if cells.start.slits.any() else 1e-3  # at a slit's tip, rough data are read just beside the node
+        clash = len(data) and gaps.max() > slack * np.ptp(data) + 1e-9 * abs(data).max()
         return cls(fixed, values, (places[gaps.argmax()], float(gaps.max())) if clash else None)
 
 
@@ -86,7 +86,8 @@ def solve(
     matrix, load = assemble(equation, space, nodal)
     fixed, values, embedding = data.fixed.copy(), data.values.copy(), None
     if floating:
-        fixed[0], masses = True, volumes(equation, space)
+        batches = equation.inside(space.cells, equation.order(space.degree))
+        fixed[0], masses = True, moments(space, ((batch.points, np.ones(1)) for batch in batches))
         load -= load.sum() / masses.sum() * masses  # what quadrature leaves of the net inflow
     free, diagonal, rows = np.flatnonzero(~fixed), matrix.diagonal(), matrix[np.flatnonzero(fixed)]
     if coarser:

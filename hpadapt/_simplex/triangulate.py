@@ -9,8 +9,8 @@ from hpadapt._geometry.curves import NODES, Curves, fit
 from hpadapt._geometry.plane import as_points, as_xy, edge_keys
 from hpadapt._geometry.quads import counter_clockwise
 from hpadapt._mesh.layout import Layout
-from hpadapt._simplex.shapes import edges, sides
-from hpadapt._simplex.start import Start
+from hpadapt._mesh.simplices.shapes import edges, sides
+from hpadapt._mesh.simplices.start import Start
 
 _SQUARE = np.array([[0.0, 0.0], [0.0, 1.0], [1.0, 0.0], [1.0, 1.0]])  # corner 2*i + j
 _HALVES = np.array([[[0, 2, 1], [3, 1, 2]], [[2, 3, 0], [1, 0, 3]]])  # by diagonal

@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 
 from hpadapt._arrays import Floats, Ints
+from hpadapt._mesh.simplices.cells import Cells
+from hpadapt._mesh.simplices.mesh import SimplexMesh
 from hpadapt._problems.settings import Settings
-from hpadapt._simplex.cells import Cells
 from hpadapt._simplex.equation import Equation
 from hpadapt._simplex.floating import is_floating
 from hpadapt._simplex.grading import Patches, bisections, refined
 from hpadapt._simplex.indicators import Residual, energies, indicator
-from hpadapt._simplex.mesh import SimplexMesh
 from hpadapt._simplex.oscillation import oscillation
 from hpadapt._simplex.solution import SimplexSolution
 from hpadapt._simplex.space import Space

@@ -4,14 +4,14 @@ from importlib.util import find_spec
 
 from hpadapt._errors import InputError
 from hpadapt._mesh.mesh import Mesh
+from hpadapt._mesh.simplices.cells import Cells
+from hpadapt._mesh.simplices.mesh import SimplexMesh
 from hpadapt._problems.functions import SCALAR_FIELDS
 from hpadapt._problems.material import expressions_in
 from hpadapt._problems.problem import Problem
 from hpadapt._problems.quantities import PointValue
 from hpadapt._problems.settings import Settings
 from hpadapt._simplex.binding import Binding, bind_simplices
-from hpadapt._simplex.cells import Cells
-from hpadapt._simplex.mesh import SimplexMesh
 from hpadapt._solvers.loop import Loop, Run
 
 _HIGHEST = {2: 4, 3: 2}  # the degree, by dimension

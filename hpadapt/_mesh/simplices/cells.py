@@ -6,10 +6,9 @@ from functools import cached_property
 import numpy as np
 
 from hpadapt._arrays import Floats, Ints, frozen
-from hpadapt._problems.expression import Expression
-from hpadapt._simplex.forest import Forest
-from hpadapt._simplex.locate import holders
-from hpadapt._simplex.shapes import edge_lengths, gradients, inverted
+from hpadapt._mesh.simplices.forest import Forest
+from hpadapt._mesh.simplices.locate import holders
+from hpadapt._mesh.simplices.shapes import edge_lengths, gradients, inverted
 
 
 class Cells:
@@ -145,7 +144,7 @@ class Points:
         return np.broadcast_to(measure, self.shape)
 
     def gradient(self, derivatives: Floats) -> Floats:
-        """Turn derivatives by the reference coordinates into those by x, y and z; both have shape (axis, item, point)."""
+        """Turn reference derivatives into those by x, y and z; both have shape (axis, item, point)."""
         return np.asarray(sum(slope * part for slope, part in zip(self.slopes[1:], derivatives, strict=True)))
 
     def pushed(self, straight: Floats) -> Floats:
@@ -155,9 +154,3 @@ class Points:
     def integral(self, values: Floats) -> Floats:
         """Return shape (item,)."""
         return np.einsum("ip,ip->i", self.measure, np.broadcast_to(values, self.shape))
-
-    def evaluate(self, expression: Expression, **fields: Floats) -> Floats:
-        """Return a formula's values, which broadcast to (item, point)."""
-        if expression.constant is not None:
-            return np.full((1, 1), expression.constant)
-        return expression(**dict(zip("xyz", self.position, strict=False)), **fields)

@@ -5,14 +5,14 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from hpadapt._arrays import EPS, Floats, Ints, chunks, groups
-from hpadapt._simplex.shapes import inverted
+from hpadapt._mesh.simplices.shapes import inverted
 
 if TYPE_CHECKING:
-    from hpadapt._simplex.start import Start
+    from hpadapt._mesh.simplices.start import Start
 
 
 def holders(start: "Start", points: Floats) -> tuple[Ints, Ints, Floats]:
-    """Return which of the points, shape (point, axis), lie in the domain, a cell for each, and their straight positions."""
+    """Return which points, shape (point, axis), are in the domain, a cell for each, and their straight positions."""
     from scipy.spatial import KDTree
 
     centers, slack = start.centers, 1e-12 * start.diameter + 16 * EPS * abs(start.bounds).max()

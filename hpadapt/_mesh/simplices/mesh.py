@@ -9,9 +9,9 @@ import numpy as np
 from hpadapt._arrays import Floats, Ints, frozen
 from hpadapt._errors import InputError
 from hpadapt._mesh.mesh import Mesh
-from hpadapt._simplex.cells import Cells
-from hpadapt._simplex.forest import Forest
-from hpadapt._simplex.shapes import distinct, sides
+from hpadapt._mesh.simplices.cells import Cells
+from hpadapt._mesh.simplices.forest import Forest
+from hpadapt._mesh.simplices.shapes import distinct, sides
 
 
 class SimplexMesh(Mesh):

@@ -17,8 +17,8 @@ from numpy.polynomial.chebyshev import chebder, chebval
 from hpadapt._arrays import Bools, Floats, Ints, chunks
 from hpadapt._errors import InputError
 from hpadapt._geometry import values
-from hpadapt._simplex.locate import holders
-from hpadapt._simplex.shapes import distinct, edges, gradients, lattice, sides
+from hpadapt._mesh.simplices.locate import holders
+from hpadapt._mesh.simplices.shapes import distinct, edges, gradients, lattice, sides
 
 _FACES = ("left", "right"), ("front", "back"), ("bottom", "top")
 
@@ -85,6 +85,11 @@ class Start:
         return slits
 
     @cached_property
+    def ashore(self) -> Bools:
+        """Which cells have a vertex on a slit, shape (cell,)."""
+        return np.any(np.isin(self.cells, self.cells[:, sides(self.dimension)][self.slits]), axis=1)
+
+    @cached_property
     def curved(self) -> Bools:
         """Shape (cell,)."""
         return np.zeros(len(self), bool) if self.bends is None else np.any(self.bends, axis=(1, 2, 3))
@@ -118,7 +123,7 @@ class Start:
         return weights
 
     def bent(self, cells: Ints, straight: Floats) -> tuple[Floats, Floats]:
-        """Return the true positions, shape (axis, item, point), and their derivatives, shape (axis, by, item, point)."""
+        """Return true positions, shape (axis, item, point), and their derivatives, shape (axis, by, item, point)."""
         position = straight.copy()
         jacobian = np.eye(self.dimension)[:, :, None, None] + np.zeros(straight.shape[1:])
         if self.bends is None:
@@ -158,13 +163,15 @@ def box(corners: Sequence[Any], cells: Any) -> Start:
     counts = np.array(values.cell_counts(cells, 3))
     if counts.prod(dtype=float) > 2e6:
         raise InputError(f"cells = {counts.tolist()} is more than two million bricks; start coarser, and let it refine")
-    grid = np.indices(counts + 1).reshape(3, -1).T
+    grid = np.indices(tuple(counts + 1)).reshape(3, -1).T
     paths = np.array([np.tri(4, 3, -1, dtype=int)[:, order] for order in permutations(range(3))])
-    nodes = (np.indices(counts).reshape(3, -1).T[:, None, None] + paths).reshape(-1, 4, 3)
+    nodes = (np.indices(tuple(counts)).reshape(3, -1).T[:, None, None] + paths).reshape(-1, 4, 3)
     names = {
         name: (nodes[:, sides(3), axis] == end * counts[axis]).all(axis=2)
         for axis, pair in enumerate(_FACES)
         for end, name in enumerate(pair)
     }
-    points = np.stack([np.linspace(*bounds[:, axis], counts[axis] + 1)[grid[:, axis]] for axis in range(3)], axis=1)
-    return Start(points, np.ravel_multi_index(tuple(np.moveaxis(nodes, 2, 0)), counts + 1), names)
+    points = np.stack(
+        [np.linspace(bounds[0, axis], bounds[1, axis], counts[axis] + 1)[grid[:, axis]] for axis in range(3)], axis=1
+    )
+    return Start(points, np.ravel_multi_index(tuple(np.moveaxis(nodes, 2, 0)), tuple(counts + 1)), names)

@@ -6,13 +6,14 @@ marks an edge of every face. Both start at the longest edges, and yield finitely
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from hpadapt._arrays import EPS, Bools, Floats, Ints
 from hpadapt._geometry.plane import edge_keys, find
-from hpadapt._simplex.shapes import distinct, edge_lengths, edges
-from hpadapt._simplex.start import Start
+from hpadapt._mesh.simplices.shapes import distinct, edge_lengths, edges
+from hpadapt._mesh.simplices.start import Start
 
 # A child's vertices, as places in (its end of the cut edge, the others, the midpoint), by the peak of its old face.
 _ORDER = {2: np.array([[0, 1, 2]]), 3: np.array([[1, 2, 0, 3], [0, 2, 1, 3], [0, 1, 2, 3]])}
@@ -126,7 +127,7 @@ class Forest:
 
     def _hanging(self, nodes: Ints, since: int) -> Bools:
         own = edge_keys(self.vertices[nodes][:, edges(self.start.dimension)])
-        return (find(edge_keys(self.ends[since:]), own) >= 0).any(axis=1)
+        return np.any(find(edge_keys(self.ends[since:]), own) >= 0, axis=1)
 
     def _with_children(self, nodes: Ints, since: int) -> "Forest":
         cut, number = distinct(self.vertices[nodes, :2])
@@ -143,7 +144,7 @@ class Forest:
             planar, flagged = (marks[:, 0] == marks[:, 1]) & (marks[:, 0] > 0), marks[:, 2] > 0
             marks = np.c_[np.full(len(parent), 2), 2 - (planar & flagged), planar & ~flagged]
         added = vertices, sides, marks, parent, self.origin[parent], self.level[parent] + 1
-        grown = {
+        grown: dict[str, Any] = {
             name: np.concatenate([getattr(self, name), rows], dtype=getattr(self, name).dtype)
             for name, rows in zip(_PER_NODE, added, strict=True)
         }

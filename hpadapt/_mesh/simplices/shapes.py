@@ -26,6 +26,11 @@ def lattice(dimension: int, degree: int) -> Ints:
     return np.c_[degree - rows.sum(axis=1), rows][rows.sum(axis=1) <= degree]
 
 
+def on_side(local: Floats, side: int | None) -> Floats:
+    """Turn barycentric coordinates in a side, shape (..., vertex), into those in the cell. None is the cell itself."""
+    return local if side is None else np.insert(local, side, 0, axis=-1)
+
+
 def distinct(rows: Ints) -> tuple[Ints, Ints]:
     """Number sets of vertices, shape (..., vertex). Return the distinct ones, sorted, and the number of each."""
     flat = np.sort(rows.reshape(-1, rows.shape[-1]), axis=1)
