@@ -9,11 +9,11 @@ from typing import Any, Protocol, Self, TypeVar
 import numpy as np
 
 from hpadapt._arrays import Bools, Floats, Ints, frozen
+from hpadapt._checks import listed
 from hpadapt._discretization.selection import check_name, first_match
 from hpadapt._discretization.selection_cuts import select_cells, select_sides
 from hpadapt._errors import InputError, InputWarning
 from hpadapt._mesh.layout import Layout
-from hpadapt._problems.checks import listed
 from hpadapt._problems.consistency import check_consistency
 from hpadapt._problems.material import Material
 from hpadapt._problems.problem import Problem

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from hpadapt._arrays import EPS, Bools, Floats, Ints, groups, ragged
+from hpadapt._checks import listed, shown, suggestion
 from hpadapt._errors import InputError
 from hpadapt._problems.calculus import derivative
-from hpadapt._problems.checks import listed, shown, suggestion
 from hpadapt._problems.expression import Expression
 from hpadapt._problems.selector import Selector
 from hpadapt._problems.terms import COMPARISONS, ZERO, Term, apply, ordered, rebuilt, variable

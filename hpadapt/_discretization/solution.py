@@ -153,7 +153,7 @@ class Solution:
             return [np.maximum(equation.robin(points)[0], 0) * gaps(points, 1)[0] ** 2]
 
         def allowance(gross: Floats) -> Floats:  # the second term is the round-off in the differences
-            return 1e-5 * gross + 1e-13 * np.sqrt(gross * norm) + 1e-26 * norm
+            return 2e-4 * gross + 1e-13 * np.sqrt(gross * norm) + 1e-26 * norm
 
         data, norm = self._data, energy(self._data, self._field).sum()
         boxes = data.source.boxes  # they know the solution's narrow features

@@ -53,7 +53,7 @@ def residual_bands(data: Data, mortars: Mortars, degrees: Ints, residual: Residu
     if data.layout.roots.dimension == 1:
         sides.link[:] = 0
     own, (slave, master) = sides.load.reshape(outflux.shape), mortars.sides[mortars.matching].T
-    loads = own - (_jumps(mortars, outflux).reshape(-1, modes) @ values_of_basis(modes)).reshape(own.shape)
+    loads = own - (flux_jumps(mortars, outflux).reshape(-1, modes) @ values_of_basis(modes)).reshape(own.shape)
     loads[master] += own[slave] * np.where(np.arange(modes) % 2, mortars.lengths[mortars.matching, 1, None, None], 1)
     return bands + _side_bands(mortars, degrees, scales, sides._replace(load=loads), data.boundary.fixed)
 
@@ -86,7 +86,7 @@ def _condense(load: Floats, degrees: Ints, scales: Scales, sides: _Sides) -> Flo
     return bands
 
 
-def _jumps(mortars: Mortars, outflux: Floats) -> Floats:
+def flux_jumps(mortars: Mortars, outflux: Floats) -> Floats:
     """Return the series of the flux's jump on each inner side."""
     sides, lengths = mortars.sides.ravel(), mortars.lengths.ravel()
     intervals = Intervals(mortars.starts.ravel(), lengths, outflux.shape[2])

@@ -5,11 +5,11 @@ from collections.abc import Collection, Mapping, Sequence
 import numpy as np
 
 from hpadapt._arrays import Bools, Ints
+from hpadapt._checks import whole
 from hpadapt._errors import InputError
 from hpadapt._geometry.contacts import joined, loose_sides, meetings
 from hpadapt._geometry.curves import stacked
 from hpadapt._geometry.roots import Contacts, Roots
-from hpadapt._geometry.values import whole_number
 
 
 def join_blocks(blocks: Sequence[Roots], degrees: Sequence[int | None], cracks: Collection[str] = ()) -> Roots:
@@ -53,7 +53,7 @@ def _side_by_side(blocks: Sequence[Roots], degrees: Sequence[int | None]) -> Roo
 
 def _degrees(block: Roots, degree: int | None) -> Ints:
     if degree is not None:
-        return np.full(len(block), whole_number(degree, "a block's degree", least=2))
+        return np.full(len(block), whole(degree, "a block's degree", 2))
     return np.zeros(len(block), int) if block.degrees is None else block.degrees
 
 

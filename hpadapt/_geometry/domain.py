@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from hpadapt._arrays import Floats
+from hpadapt._checks import table
 from hpadapt._errors import InputError
 from hpadapt._geometry import grids, shapes, values
 from hpadapt._geometry.blocks import join_blocks
@@ -29,7 +30,7 @@ def build_domain(domain: Mapping[str, Any], *, shapes: Zones = (), read: Reader 
 
     `shapes` are (region name, shape) pairs that the mesh follows, and `read` reads the value of a `file` key.
     """
-    entries = values.table(domain, "domain", (*_KINDS, "block", *_OPTIONS, "axisymmetric"))
+    entries = table(domain, "domain", (*_KINDS, "block", *_OPTIONS, "axisymmetric"))
     features = _features(entries, "domain")
     if values.one_of(entries, (*_KINDS, "block"), "domain") == "block":
         roots = _blocks(entries, features, shapes, read)
@@ -47,7 +48,7 @@ def _blocks(entries: Mapping[str, Any], shared: Features, zones: Zones, read: Re
     blocks, degrees, cracks = [], [], {name for name, _ in shared.cracks}
     for k, item in enumerate(values.listed(entries["block"], "domain.block")):
         what = f"block {k + 1}"
-        block = values.table(item, what, (*_KINDS, *_OPTIONS, "degree", "name"))
+        block = table(item, what, (*_KINDS, *_OPTIONS, "degree", "name"))
         own = _features(block, what, prefix=f"block{k + 1}_")
         roots = _block(block, what, own + shared, zones, read)
         _refuse_unused(roots, own)
@@ -89,7 +90,7 @@ def _features(entries: Mapping[str, Any], what: str, prefix: str = "") -> Featur
 def _interval(entries: Mapping[str, Any], what: str, zones: Zones) -> Roots:
     a, b = _ends(entries["interval"], what)
     spans = [
-        (name, _ends(values.table(shape, f"in 1D, region {name!r}", ("interval",)).get("interval"), f"region {name!r}"))
+        (name, _ends(table(shape, f"in 1D, region {name!r}", ("interval",)).get("interval"), f"region {name!r}"))
         for name, shape in zones
     ]
     fixed = np.concatenate([[a, b], *(ends for _, ends in spans)]).clip(a, b)
@@ -111,7 +112,7 @@ def _from_file(entries: Mapping[str, Any], what: str, read: Reader | None) -> Ro
         raise InputError(f"{what}: a mesh file cannot be read here; use `hpadapt.read_mesh`")
     roots = read(entries["file"])
     for item in values.listed(entries.get("snap", ()), f"{what}: snap"):
-        snap = values.table(item, f"{what}: snap", ("name", "circle"))
+        snap = table(item, f"{what}: snap", ("name", "circle"))
         if len(snap) < 2:
             raise InputError(f"{what}: a snap needs both the `name` of a group and `circle = [x, y, radius]`")
         roots = snapped(roots, str(snap["name"]), *shapes.read_circle(snap["circle"], f"{what}: snap"))

@@ -11,6 +11,7 @@ from hpadapt._geometry.patches import Patch
 from hpadapt._geometry.plane import Points, as_xy, edge_keys, edges_of, find
 from hpadapt._geometry.quads import SIDE_ENDS, determinants, roots_from_quads, upright
 from hpadapt._geometry.roots import Roots
+from hpadapt._geometry.values import check_count
 
 SIDE_NAMES = ("left", "right", "bottom", "top")
 
@@ -21,6 +22,7 @@ _WIDEST = np.radians(60)  # from a right angle
 
 def grid(x: Floats, y: Floats) -> Roots:
     """Return the cells between rising lines, with x running fastest."""
+    check_count((len(x) - 1) * (len(y) - 1))
     roots = roots_from_quads(as_xy(x + 1j * y[:, None]).reshape(-1, 2), _lattice(len(x), len(y)))
     row, column = np.divmod(np.arange(len(roots)), len(x) - 1)
     outermost = column == 0, column == len(x) - 2, row == 0, row == len(y) - 2

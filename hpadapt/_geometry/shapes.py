@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from hpadapt._arrays import EPS, Bools, Floats, Ints, ragged
+from hpadapt._checks import table
 from hpadapt._errors import InputError
 from hpadapt._geometry import values
 from hpadapt._geometry.curves import DEGREE, NODES, Curves, arc_series, fit
@@ -55,7 +56,7 @@ def _outline(ring: Curves) -> Any:
 def read_shape(value: Any, what: str) -> Shape:
     """Return the shape of a table, a list of vertices and curves, a closed curve, WKT or a shapely geometry."""
     if isinstance(value, Mapping):
-        entries = values.table(value, what, (*KINDS, "name"))
+        entries = table(value, what, (*KINDS, "name"))
         kind = values.one_of(entries, KINDS, what)
         value = entries[kind]
         if kind == "circle":
@@ -83,7 +84,7 @@ def read_circle(value: Any, what: str) -> tuple[complex, float]:
 def read_lines(kind: str, value: Any, what: str) -> tuple[Floats, Floats]:
     """Return the lines in x and in y of a `rectangle` or a `grid`."""
     if kind == "grid":
-        lines = values.table(value, f"{what}: grid", ("x", "y"))
+        lines = table(value, f"{what}: grid", ("x", "y"))
         return values.rising(lines.get("x"), f"{what}: grid.x"), values.rising(lines.get("y"), f"{what}: grid.y")
     box = values.numbers(value, f"{what}: rectangle", "[xmin, ymin, xmax, ymax]", [4])
     if not (box[:2] < box[2:]).all():

@@ -1,16 +1,17 @@
 """Checks on the numbers that describe a domain."""
 
+import math
 import reprlib
 from collections.abc import Collection, Mapping
-from difflib import get_close_matches
-from numbers import Real
 from typing import Any
 
 import numpy as np
 
 from hpadapt._arrays import Floats
+from hpadapt._checks import whole
 from hpadapt._errors import InputError
 
+MOST_CELLS = 1_000_000
 _LARGEST = 1e100  # beyond it, products of lengths overflow
 
 
@@ -33,19 +34,22 @@ def rising(value: Any, what: str) -> Floats:
     return lines
 
 
-def whole_number(value: Any, what: str, least: int = 1) -> int:
-    """Return an integer that is at least `least`."""
-    if isinstance(value, bool) or not isinstance(value, Real) or not (float(value) >= least and float(value) % 1 == 0):
-        raise InputError(f"{what} must be a whole number of at least {least}, got {value!r}")
-    return int(float(value))
-
-
 def cell_counts(value: Any, dimension: int) -> tuple[int, ...]:
     """Return the number of cells in each direction; a single number holds for all of them."""
     counts = listed(value, "cells") if np.iterable(value) and not isinstance(value, str) else [value] * dimension
     if len(counts) != dimension:
         raise InputError(f"cells must be {'one number' if dimension == 1 else 'a number or [nx, ny]'}, got {value!r}")
-    return tuple(whole_number(count, "cells") for count in counts)
+    checked = tuple(whole(count, "cells", 1, MOST_CELLS) for count in counts)
+    check_count(math.prod(checked))
+    return checked
+
+
+def check_count(cells: int) -> None:
+    """Refuse a starting mesh that is too large to build."""
+    if cells > MOST_CELLS:
+        raise InputError(
+            f"a starting mesh may have {MOST_CELLS:,} cells, not {cells:,}; ask for fewer, since the solver refines"
+        )
 
 
 def listed(value: Any, what: str) -> list[Any]:
@@ -53,19 +57,6 @@ def listed(value: Any, what: str) -> list[Any]:
     if isinstance(value, str | Mapping) or not np.iterable(value):
         raise InputError(f"{what} must be a list, got {reprlib.repr(value)}")
     return list(value)
-
-
-def table(value: Any, what: str, known: Collection[str]) -> dict[str, Any]:
-    """Return the entries of a table that are set, all of which must be among the `known` keys."""
-    if not isinstance(value, Mapping):
-        raise InputError(f"{what} must be a table with keys among {', '.join(known)}, got {reprlib.repr(value)}")
-    entries = {key: item for key, item in value.items() if item is not None}
-    for key in entries.keys() - set(known):
-        near = get_close_matches(str(key), list(known), 1)
-        raise InputError(
-            f"{what} has no key {key!r}; " + (f"did you mean {near[0]!r}?" if near else f"use {', '.join(known)}")
-        )
-    return entries
 
 
 def one_of(entries: Mapping[str, Any], kinds: Collection[str], what: str) -> str:

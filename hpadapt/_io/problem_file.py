@@ -8,6 +8,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from hpadapt._checks import listed, shown, table
 from hpadapt._errors import InputError
 from hpadapt._geometry.roots import Roots
 from hpadapt._io.domains import Reader, domain_mesh
@@ -16,7 +17,6 @@ from hpadapt._io.problem_schema import CONDITIONS, DOMAINS, FILE, SHAPES, respel
 from hpadapt._io.problem_text import read_tables
 from hpadapt._mesh.mesh import Mesh
 from hpadapt._mesh.simplices.start import Start
-from hpadapt._problems.checks import listed, shown, table
 from hpadapt._problems.conditions import Condition, Dirichlet, Displacement, Neumann, Pressure, Robin, Traction
 from hpadapt._problems.definitions import Definitions
 from hpadapt._problems.expression import as_number, unresolved

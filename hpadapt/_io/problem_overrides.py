@@ -5,9 +5,9 @@ import tomllib
 import warnings
 from typing import Any
 
+from hpadapt._checks import shown, suggestion
 from hpadapt._errors import InputError, InputWarning
 from hpadapt._io.problem_schema import CONDITIONS, DOMAINS, FILE, TEXT, Named, Value, child, known_key, respelled
-from hpadapt._problems.checks import shown, suggestion
 
 # Setting one key of such a group removes the others, which it could not stand beside.
 _ALTERNATIVES = ({*DOMAINS, "block"}, set(CONDITIONS))

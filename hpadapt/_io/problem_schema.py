@@ -6,8 +6,8 @@ from typing import Annotated, Any
 
 import msgspec
 
+from hpadapt._checks import listed, shown, suggestion, table
 from hpadapt._errors import InputError
-from hpadapt._problems.checks import listed, shown, suggestion, table
 from hpadapt._problems.settings import Settings
 
 

@@ -7,8 +7,8 @@ import warnings
 from pathlib import Path
 from typing import Any
 
+from hpadapt._checks import shown, suggestion
 from hpadapt._errors import InputError, InputWarning
-from hpadapt._problems.checks import shown, suggestion
 from hpadapt._problems.parser import plain_signs
 
 MAX_BYTES = 20_000_000

@@ -65,7 +65,7 @@ class Layout:
             _cut_at_interface_ends(graph, cells)
         root = np.array([cell.root for cell in cells])
         names = roots.boundaries, roots.regions
-        return cls(roots, cells, nx.freeze(graph), root, *_boxes(cells), root, *names, _slits(roots))
+        return cls(roots, cells, nx.freeze(graph), root, *boxes_of(cells), root, *names, _slits(roots))
 
     def __len__(self) -> int:
         return len(self.cells)
@@ -253,12 +253,12 @@ class Layout:
             changed += parts
         parent = np.array(parents)
         anchor, offset, width = self.anchor[parent], self.offset[parent], self.width[parent]
-        anchor[changed], offset[changed], width[changed] = _boxes([cells[k] for k in changed])
+        anchor[changed], offset[changed], width[changed] = boxes_of([cells[k] for k in changed])
         placed: dict[str, Any] = {"root": self.root[parent], "anchor": anchor, "offset": offset, "width": width}
         return replace(self, cells=cells, graph=nx.freeze(graph), origin=self.origin[parent], **placed), parent
 
 
-def _boxes(cells: Sequence[Cell]) -> tuple[Ints, Floats, Floats]:
+def boxes_of(cells: Sequence[Cell]) -> tuple[Ints, Floats, Floats]:
     rows: list[float] = []
     for cell in cells:
         for low, high in cell.spans:

@@ -4,9 +4,9 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import FixedLocator, LogFormatter, MaxNLocator
 
+from hpadapt._checks import listed, whole
 from hpadapt._pictures.maps import ACCENT
 from hpadapt._pictures.subject import Subject
-from hpadapt._problems.checks import listed, whole
 
 
 def convergence(ax: Axes, subject: Subject) -> None:

@@ -9,10 +9,10 @@ from typing import Any
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from hpadapt._checks import choice, listed
 from hpadapt._errors import InputError
 from hpadapt._pictures import charts, maps
 from hpadapt._pictures.subject import Subject
-from hpadapt._problems.checks import choice, listed
 from hpadapt._text import printable
 
 _PICTURES: dict[str, Callable[..., None]] = {

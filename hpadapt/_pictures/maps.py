@@ -12,11 +12,11 @@ from matplotlib.ticker import MaxNLocator
 from matplotlib.tri import Triangulation
 
 from hpadapt._arrays import Floats, Ints
+from hpadapt._checks import listed, shown
 from hpadapt._discretization.elastic import STRESSES
 from hpadapt._errors import InputError
 from hpadapt._pictures.sampling import Tiles
 from hpadapt._pictures.subject import Subject
-from hpadapt._problems.checks import listed, shown
 
 ACCENT = "#d6336c"
 

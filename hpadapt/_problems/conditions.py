@@ -8,8 +8,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
+from hpadapt._checks import assign
 from hpadapt._errors import InputError
-from hpadapt._problems.checks import assign
 from hpadapt._problems.expression import Expression, as_expression, unresolved
 from hpadapt._problems.selector import Selecting
 

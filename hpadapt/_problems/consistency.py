@@ -2,8 +2,8 @@
 
 from collections.abc import Iterable, Iterator, Mapping
 
+from hpadapt._checks import listed
 from hpadapt._errors import InputError
-from hpadapt._problems.checks import listed
 from hpadapt._problems.conditions import Neumann, Robin
 from hpadapt._problems.expression import Expression
 from hpadapt._problems.functions import COORDINATES, ELASTIC_FIELDS, SCALAR_FIELDS

@@ -5,8 +5,8 @@ from collections.abc import Iterator, Mapping
 from graphlib import CycleError, TopologicalSorter
 from typing import Any
 
+from hpadapt._checks import finite, listed, shown, suggestion
 from hpadapt._errors import InputError
-from hpadapt._problems.checks import finite, listed, shown, suggestion
 from hpadapt._problems.functions import SCALAR_FIELDS, VARIABLES, function_term
 from hpadapt._problems.parser import NAME, parse, plain_signs
 from hpadapt._problems.terms import CONNECTIVES, FUNCTIONS, Term, names_in, number, substituted

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from hpadapt._arrays import Floats
+from hpadapt._checks import finite, listed, shown
 from hpadapt._errors import InputError
 from hpadapt._problems.calculus import derivative
-from hpadapt._problems.checks import finite, listed, shown
 from hpadapt._problems.definitions import Definitions, term_of
 from hpadapt._problems.functions import COORDINATES, VARIABLES, FunctionError
 from hpadapt._problems.program import Program

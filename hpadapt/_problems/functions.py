@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from hpadapt._arrays import EPS, Floats
+from hpadapt._checks import listed, shown
 from hpadapt._errors import InputError
-from hpadapt._problems.checks import listed, shown
 from hpadapt._problems.terms import Term, call, variable
 
 COORDINATES = ("x", "y", "z")

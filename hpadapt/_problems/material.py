@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from hpadapt._checks import as_tuple, choice, is_list, positive, shown
 from hpadapt._errors import InputError
 from hpadapt._problems.calculus import derivative
-from hpadapt._problems.checks import as_tuple, choice, is_list, positive, shown
 from hpadapt._problems.expression import Expression, as_expression
 from hpadapt._problems.functions import COORDINATES, function_term
 from hpadapt._problems.selector import as_name

@@ -5,8 +5,8 @@ import re
 from functools import reduce
 from typing import NamedTuple, NoReturn
 
+from hpadapt._checks import listed, shown, suggestion
 from hpadapt._errors import InputError
-from hpadapt._problems.checks import listed, shown, suggestion
 from hpadapt._problems.terms import COMPARISONS, CONNECTIVES, FUNCTIONS, Term, apply, number, variable
 
 MAX_LENGTH = 100_000

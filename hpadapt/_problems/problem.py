@@ -4,8 +4,8 @@ from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass, field
 from typing import Any
 
+from hpadapt._checks import as_tuple, assign, shown
 from hpadapt._errors import InputError
-from hpadapt._problems.checks import as_tuple, assign, shown
 from hpadapt._problems.conditions import Condition
 from hpadapt._problems.definitions import Definitions
 from hpadapt._problems.expression import as_expression

@@ -4,8 +4,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
+from hpadapt._checks import as_tuple, shown, table
 from hpadapt._errors import InputError
-from hpadapt._problems.checks import as_tuple, shown, table
 from hpadapt._problems.expression import Expression, as_expression, as_number
 from hpadapt._problems.selector import as_name
 

@@ -5,8 +5,8 @@ from dataclasses import KW_ONLY, dataclass
 from numbers import Integral
 from typing import Any
 
+from hpadapt._checks import as_tuple, assign, shown
 from hpadapt._errors import InputError
-from hpadapt._problems.checks import as_tuple, assign, shown
 from hpadapt._problems.expression import Expression, as_expression, unresolved
 
 

@@ -4,8 +4,8 @@ from collections.abc import Callable
 from dataclasses import dataclass, fields
 from typing import Any
 
+from hpadapt._checks import assign, choice, finite, positive, shown, table, whole
 from hpadapt._errors import InputError
-from hpadapt._problems.checks import assign, choice, finite, positive, shown, table, whole
 
 HIGHEST_DEGREE = 40
 

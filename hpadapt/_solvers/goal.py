@@ -10,6 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from hpadapt._arrays import Ints
+from hpadapt._checks import listed
 from hpadapt._discretization.adjoint import adjoint_problem
 from hpadapt._discretization.field import Field
 from hpadapt._discretization.residual import Residual, energy
@@ -18,7 +19,6 @@ from hpadapt._discretization.system import Galerkin
 from hpadapt._errors import InputError
 from hpadapt._estimators.regularity import missed_mass
 from hpadapt._estimators.spectrum import Spectrum, spectrum
-from hpadapt._problems.checks import listed
 from hpadapt._problems.problem import Problem
 from hpadapt._solvers.loop import Verdict
 from hpadapt._solvers.model import Linear, Model, State

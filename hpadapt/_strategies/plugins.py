@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from hpadapt._arrays import Ints, frozen
+from hpadapt._checks import suggestion
 from hpadapt._errors import InputError
-from hpadapt._problems.checks import suggestion
 from hpadapt._strategies import decisions, marking
 from hpadapt._strategies.decay import decay
 from hpadapt._strategies.plans import Plan

@@ -7,8 +7,8 @@ from collections.abc import Iterable, Mapping, Sequence
 from itertools import product
 from typing import Any
 
+from hpadapt._checks import shown
 from hpadapt._errors import InputError
-from hpadapt._problems.checks import shown
 from hpadapt._text import as_toml
 
 MOST_CASES = 1_000_000

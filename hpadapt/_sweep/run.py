@@ -10,8 +10,8 @@ from typing import Any
 
 import cloudpickle
 
+from hpadapt._checks import shown, whole
 from hpadapt._errors import InputError
-from hpadapt._problems.checks import shown, whole
 from hpadapt._result import Result
 from hpadapt._sweep.cases import FileCases, FunctionCases, failure, work
 from hpadapt._sweep.cluster import on_cluster

@@ -7,9 +7,9 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+from hpadapt._checks import listed
 from hpadapt._errors import InputError
 from hpadapt._io.atomic import check_writable, replacing
-from hpadapt._problems.checks import listed
 from hpadapt._sweep.cases import FIGURES
 from hpadapt._sweep.grid import Parameters, as_text, identity
 
