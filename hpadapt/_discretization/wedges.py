@@ -15,6 +15,7 @@ from hpadapt._polynomials import basis, gauss, legendre_at_gauss, slopes_of_basi
 
 _SIZE = 13  # basis functions per cell
 _MARGIN = 1e-3  # 0 and 1 are multiple eigenvalues, which round-off splits
+_STIFFEST = 1000  # Lamé's constant over the shear modulus; more would hardly move an exponent, but costs digits
 
 
 def singular_exponent(equation: Equation, x: float, y: float) -> float | None:
@@ -33,8 +34,14 @@ def singular_exponent(equation: Equation, x: float, y: float) -> float | None:
 
 def _exponents(equation: Equation, corners: Ints) -> Floats:
     """Return the real parts of the exponents at the vertex where these corners, 4*cell + 2*i + j, meet."""
-    topology = equation.binding.layout.topology
-    sides = corners[:, None] // 4 * 4 + np.stack([2 + corners % 2, corners // 2 % 2], axis=1)  # along xi, along eta
+    topology, cells = equation.binding.layout.topology, corners // 4
+    sides = 4 * cells[:, None] + np.stack([2 + corners % 2, corners // 2 % 2], axis=1)  # along xi, along eta
+    if not (
+        topology.on_boundary.ravel()[sides].any()
+        or np.ptp(equation.binding.material[cells])
+        or equation.varying[cells].any()
+    ):
+        return np.zeros(0)
     ray = np.arange(4 * topology.cell_count)
     shared = topology.sides[np.isin(topology.corners[:, 0], corners).any(axis=1)]
     ray[shared[:, 1]] = shared[:, 0]
@@ -45,9 +52,10 @@ def _exponents(equation: Equation, corners: Ints) -> Floats:
     for corner, own in zip(corners.tolist(), unknowns, strict=True):
         matrices[:, :, own[:, None], own] += _sector(equation, corner)
     free = np.r_[~equation.fixed.reshape(-1, 2)[rays].ravel(), np.ones(2 * inner.size, dtype=bool)]
-    (radial, mixed), (_, angular) = matrices[:, :, free][..., free]
-    companion = np.linalg.solve(radial, np.c_[angular, mixed.T - mixed])
-    return eigvals(np.r_[np.eye(len(radial), 2 * len(radial), len(radial)), companion]).real
+    scale = 1 / np.sqrt(matrices[1, 1].diagonal()[free])
+    (radial, mixed), (_, angular) = matrices[:, :, free][..., free] * np.outer(scale, scale)
+    one, zero = np.eye(len(radial)), np.zeros_like(radial)
+    return eigvals(np.block([[zero, one], [angular, mixed.T - mixed]]), np.block([[one, zero], [zero, radial]])).real
 
 
 def _sector(equation: Equation, corner: int) -> Floats:
@@ -63,8 +71,12 @@ def _sector(equation: Equation, corner: int) -> Floats:
     gradients = np.stack([along.real, along.imag], axis=1)  # (derivative, x or y, point, function)
     inside = 1e-9 + (1 - 2e-9) * place
     matrices = np.zeros((2, 2, _SIZE, 2, _SIZE, 2))
-    for (i, test, j, trial), value in equation.terms(Points(layout, cell, inside[:1], inside[1:])).items():
+    terms = equation.terms(Points(layout, cell, inside[:1], inside[1:]))
+    excess = max((terms[0, 1, 1, 2] - _STIFFEST * terms[0, 2, 0, 2]).item(), 0)
+    for (i, test, j, trial), value in terms.items():
         if test and trial:
             products = np.einsum("aqm,q,bqn->abmn", gradients[:, test - 1], weights, gradients[:, trial - 1])
-            matrices[:, :, :, i, :, j] += value.item() * abs(opening) * products
+            matrices[:, :, :, i, :, j] += (
+                (value.item() - excess * (test == i + 1 and trial == j + 1)) * abs(opening) * products
+            )
     return matrices.reshape(2, 2, 2 * _SIZE, 2 * _SIZE)

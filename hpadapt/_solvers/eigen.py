@@ -4,7 +4,7 @@ The error of an eigenvalue is the squared energy error of its mode of unit mass 
 gets the spectrum of a source problem, divided by its eigenvalue, and the loop refines for the sum of these.
 """
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -25,7 +25,7 @@ from hpadapt._problems.settings import Settings
 from hpadapt._solvers.elasticity import ElasticSolution, check_reports
 from hpadapt._solvers.loop import Verdict
 from hpadapt._solvers.model import Model, State, round_off
-from hpadapt._solvers.shift_invert import Modes, lowest_modes
+from hpadapt._solvers.shift_invert import ALGEBRAIC_SHARE, Modes, lowest_modes
 
 _RESOLVED = 2.5  # radians of a wave across a cell, per degree; the limit is pi
 
@@ -55,17 +55,22 @@ def _check_homogeneous(problem: Problem, equation: Pencil) -> None:
             )
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, kw_only=True)
 class _Pairs(State):
-    """Also holds the modes, and for each wanted one the size that its error is relative to, and that relative error."""
+    """Also holds the modes, what each one's error is relative to, and the largest of those relative errors.
 
-    modes: Modes = field(kw_only=True)
-    sizes: Floats = field(kw_only=True)
-    errors: Floats = field(kw_only=True)
+    reference
+        The norm of the indicators at which that error would be 1.
+    """
+
+    modes: Modes
+    sizes: Floats
+    error: float
+    reference: float
 
 
 class Eigenvalues(Model):
-    """The figure is the largest relative error. That of a zero eigenvalue is relative to the next one that is not."""
+    """The figure is the largest relative error. That of a zero eigenvalue is relative to the nearest other one."""
 
     power = 2
 
@@ -76,79 +81,83 @@ class Eigenvalues(Model):
 
     def solve(self, space: Space, previous: State | None, parent: Ints) -> State:
         degree, tol = int(space.degrees.max()), self.settings.tol
-        old = previous.modes if isinstance(previous, _Pairs) else None
         if previous is None:
             data = Data.survey(self.equation, space.layout, degree, tol)
         else:
             data = previous.data.refined(space.layout, parent, degree)
-        mass = Mass(data, space.degrees)
-        modes = lowest_modes(mass, space, max(self.count, self._rigid + 1), tol, old, parent)
-        values, sizes = self._values_and_sizes(modes)
-        total, errors = self._spectrum(mass, space, modes, sizes)
+        mass, old = Mass(data, space.degrees), previous.modes if isinstance(previous, _Pairs) else None
+        return self._state(mass, space, lowest_modes(mass, space, max(self.count, self._rigid + 1), tol, old, parent))
+
+    def compare(self, state: State, richer: State, parent: Ints) -> Verdict:
+        """Add to the change in each eigenvalue twice what the indicators say is left, scaled up if they read low."""
+        assert isinstance(state, _Pairs) and isinstance(richer, _Pairs)
+        count, own, left = min(self.count, len(state.sizes)), state.error, richer.error
+        change = (abs(state.modes.values[:count] - richer.modes.values[:count]) / state.sizes[:count]).max()
+        error = change + 2 * left * max(1, change / (own + 100 * EPS)) / (1 - min(left / own, 0.9))
+        error = 1.05 * error + ALGEBRAIC_SHARE * self.settings.tol + 8 * EPS + (count < self.count)
+        return Verdict(state.reference * error**0.5, state.spectrum.errors * (error / own) ** 0.5)
+
+    def _state(self, mass: Mass, space: Space, modes: Modes) -> _Pairs:
+        values, magnitudes = self._reported(modes)
+        sizes, fields = self._sizes(values, magnitudes), modes.fields[: self.count]
+        total, error = self._spectrum(mass, space, modes, sizes)
         # The indicators add up the modes' errors, so the norm is raised to make the figure their largest.
-        unit = float(sizes[: self.count].max())
-        norm = np.sqrt(unit * (total.errors @ total.errors + 1e-300) / (errors.max() + 1e-300))
-        kind, fields = ElasticSolution if self._elastic else Solution, modes.fields[: self.count]
+        unit, excused = sizes[magnitudes[: self.count].argmin()], (sizes / magnitudes)[: self.count].max()
+        reference = float(np.sqrt(unit * (total.errors @ total.errors + 1e-300) / error))
+        noise = sum(round_off(mass.data, mode) ** 2 * unit / size for mode, size in zip(fields, sizes, strict=False))
+        kind, missing = ElasticSolution if self._elastic else Solution, max(self.count - len(values), 0)
         solutions = tuple(
             kind(mass.shifted(value, fields), space, mode, self.define)
             for value, mode in zip(modes.values.tolist(), fields, strict=False)
         )
-        noise = np.sqrt(sum(round_off(data, mode) ** 2 / size for mode, size in zip(fields, sizes, strict=False)))
-        noise = np.hypot(noise * unit**0.5, norm * np.sqrt(EPS / len(noise)))
-        extras = {"eigenvalues": frozen(values[: self.count]), "modes": solutions}
         return _Pairs(
-            data,
+            mass.data,
             space,
             fields[0],
             solutions[0],
             total.scaled(unit**0.5),
             modes.galerkin.unknowns,
-            norm,
-            noise,
-            extras=extras,
+            reference / excused**0.5,
+            np.sqrt(noise + EPS * reference**2 / excused / len(space.layout)),
+            extras={"eigenvalues": frozen(np.r_[values[: self.count], [np.nan] * missing]), "modes": solutions},
             modes=modes,
             sizes=sizes,
-            errors=errors,
+            error=error,
+            reference=reference,
         )
 
-    def compare(self, state: State, richer: State, parent: Ints) -> Verdict:
-        """Add to the change in each eigenvalue twice what the indicators say is left, scaled up if they read low."""
-        assert isinstance(state, _Pairs) and isinstance(richer, _Pairs)
-        count = min(self.count, len(state.sizes))
-        change = abs(state.modes.values[:count] - richer.modes.values[:count]) / state.sizes[:count]
-        own, left = state.errors.max() + 1e-300, richer.errors.max()
-        error = change.max() + 2 * left * max(1, change.max() / (own + 100 * EPS)) / (1 - min(left / own, 0.9))
-        error = 1.05 * error + 8 * EPS + (count < self.count)
-        return Verdict(state.norm * error**0.5, state.spectrum.errors * (error / own) ** 0.5)
-
-    def _values_and_sizes(self, modes: Modes) -> tuple[Floats, Floats]:
-        """Return the eigenvalues to report, and what each one's error is relative to."""
+    def _reported(self, modes: Modes) -> tuple[Floats, Floats]:
+        """Return the eigenvalues with exact zeros, and their magnitudes, for which a zero takes its neighbour's."""
         zero = abs(modes.values) <= modes.noise
         zero[: self._rigid] = True
-        values, tol = np.where(zero, 0, modes.values), self.settings.tol
-        sizes = np.where(zero, abs(values[~zero]).min() if not zero.all() else 1, abs(values))
-        sizes = np.maximum(sizes, (self.settings.atol or 0) / tol)
-        # A mode beyond those wanted need only be accurate enough to stay beyond them.
-        last = min(self.count, len(values)) - 1
-        sizes[last + 1 :] = np.maximum(sizes[last + 1 :], (values[last + 1 :] - values[last]) / (4 * tol))
-        return np.r_[values, np.full(max(self.count - len(values), 0), np.nan)], sizes
+        values = np.where(zero, 0, modes.values)
+        return values, np.where(zero, 1 if zero.all() else abs(values[~zero]).min(), abs(values))
 
-    def _spectrum(self, mass: Mass, space: Space, modes: Modes, sizes: Floats) -> tuple[Spectrum, Floats]:
-        """Return the sum of the modes' relative spectra, and each one's relative error."""
+    def _sizes(self, values: Floats, magnitudes: Floats) -> Floats:
+        """Return the error that each eigenvalue may have, over the tolerance.
+
+        One beyond those wanted need only be accurate enough to stay beyond them.
+        """
+        tol, last = self.settings.tol, values[: self.count][-1]
+        return np.maximum(np.maximum(magnitudes, (self.settings.atol or 0) / tol), (values - last) / (4 * tol))
+
+    def _spectrum(self, mass: Mass, space: Space, modes: Modes, sizes: Floats) -> tuple[Spectrum, float]:
+        """Return the sum of the modes' relative spectra, and the largest relative error."""
         data, estimate = mass.data, elastic_spectrum if self._elastic else spectrum
-        bands, lean, errors, watched = np.zeros(1), np.zeros(1), [], self.count + 3 + self.count // 8
+        bands, lean, error, watched = np.zeros(1), np.zeros(1), 1e-300, self.count + 3 + self.count // 8
         for value, mode, size in zip(modes.values, modes.fields[:watched], sizes, strict=False):
             residual = Residual.of(data, mode)
             volume = residual.volume + value * mass.series(mode.coefficients, data.form.modes)
             own = estimate(data, space.mortars, mode, replace(residual, volume=volume))
             bands, lean = bands + own.bands / size, lean + own.lean * own.by_direction / size
-            errors.append(own.by_direction.sum() / size)
-        total = replace(own, bands=bands)
-        lean = lean / (total.by_direction + 1e-300)
+            error = max(error, own.by_direction.sum() / size)
+        lean = lean / (replace(own, bands=bands).by_direction + 1e-300)
         coarse = _unresolved(mass, modes.values[: self.count][-1]) | (len(modes.values) <= self.count)
         coarse[:, data.layout.roots.dimension :] = False
-        bands[:, :, -1] += coarse * (penalty := max(max(errors), 10 * self.settings.tol)) / max(coarse.sum(), 1)
-        return replace(total, lean=lean), np.array([*errors, penalty * coarse.any()])
+        if coarse.any():
+            error = max(error, 10 * self.settings.tol)
+            bands[:, :, -1] += coarse * error / coarse.sum()
+        return replace(own, bands=bands, lean=lean), error
 
 
 def _unresolved(mass: Mass, value: float) -> Bools:

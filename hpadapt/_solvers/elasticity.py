@@ -25,7 +25,7 @@ from hpadapt._discretization.wedges import singular_exponent
 from hpadapt._errors import AccuracyWarning, InputError
 from hpadapt._estimators.incompressible import elastic_spectrum
 from hpadapt._estimators.spectrum import Spectrum
-from hpadapt._problems.checks import choice
+from hpadapt._checks import choice
 from hpadapt._problems.problem import Problem
 from hpadapt._problems.quantities import Flux, PointValue
 from hpadapt._problems.settings import Settings

@@ -14,6 +14,7 @@ from hpadapt._solvers.krylov import Ritz, dominant
 from hpadapt._solvers.loop import Stop
 from hpadapt._solvers.memory import available
 
+ALGEBRAIC_SHARE = 1e-3  # of the tolerance
 _GAP = 0.03  # the block grows until its last eigenvalue is this far beyond those wanted, as seen from the shift
 _MOST_SPARE = 40
 
@@ -126,7 +127,7 @@ class _Search:
     def _unsettled(self, inverses: Floats, residuals: Floats) -> Bools:
         """A Ritz value is off by at most its residual, and by its square over the gap to those beyond the block."""
         last = min(self.count, len(inverses)) - 1
-        tol = 1e-3 * self.tol * np.clip(abs(1 + self.shift * inverses), 1e-3, 1)
+        tol = ALGEBRAIC_SHARE * self.tol * np.clip(abs(1 + self.shift * inverses), 1e-3, 1)
         allowed = np.clip(np.sqrt(tol * np.maximum(1 - inverses[-1] / inverses, tol)), 1e-12, 1e-5)
         allowed[last + 1 :] = np.maximum(allowed[last], 0.01 * (1 - inverses[last + 1 :] / inverses[last]))
         return residuals > allowed

@@ -58,19 +58,13 @@ def guesses(equation: Frozen, harmonic: Data, space: Space) -> Iterator[Field]:
     one = Field(space.layout, space.degrees, np.zeros((len(space.layout), 1, *[space.skeleton.size] * 2)))
     one.coefficients[:, :, :2, :2] = 1
     level = harmonic.boundary.ends[fixed].mean() if fixed.any() else _balancing_level(equation, harmonic, one)
-    values = galerkin.dirichlet(harmonic) - level * (galerkin.dirichlet(_unit(harmonic)) > 0)
-    first = level * one.coefficients + galerkin.system.solve(0 * one.coefficients, values)
+    pull = -level * Residual.of(harmonic, one).load(one.size)  # so that the trace of reaction draws towards the level
+    first = galerkin.system.solve(pull, galerkin.dirichlet(harmonic))
     yield replace(one, coefficients=first)
     table = values_of_basis(one.size)[0]
     bump = galerkin.system.solve(space.layout.sizes.prod(axis=1)[:, None, None, None] * np.outer(table, table))
     for height in (1, -1, 100, 0.01):
         yield replace(one, coefficients=first + height * (abs(first).max() or 1) * bump / abs(bump).max())
-
-
-def _unit(data: Data) -> Data:
-    return replace(
-        data, boundary=replace(data.boundary, ends=np.ones_like(data.boundary.ends), series=0 * data.boundary.series)
-    )
 
 
 def _balancing_level(equation: Frozen, data: Data, one: Field) -> float:
