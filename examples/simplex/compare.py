@@ -16,26 +16,26 @@ SQUARED_ERROR = "(u_x + 2/3*hypot(x, y)**(-1/3)*sin(theta/3))**2 + (u_y - 2/3*hy
 METHODS = {
     "triangles, degree 1": {"method": "simplex", "degree": 1},
     "triangles, degree 2": {"method": "simplex", "degree": 2},
-    "h only, degree 2": {"decision": "h", "degree": 2},
+    "h only, degree 2": {"decision": "h", "degree": 2, "marking": "maximum"},
     "p only": {"decision": "p", "degree": 2, "max_degree": 24},
     "hp": {"degree": 2},
 }
 
 
-def errors(settings: dict, most: int) -> list[tuple[int, float]]:
-    """Return the unknowns and the true relative error of each step."""
+def errors(settings: dict, most: int, spacing: float) -> list[tuple[int, float]]:
+    """Return the unknowns and the true relative error of steps that lie a factor `spacing` apart."""
     problem, curve = hp.Problem(boundary=[hp.Dirichlet("g")], define=DEFINE), []
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", hp.AccuracyWarning)  # most runs end at `max_unknowns`, as intended
         for step in hp.adapt(problem, hp.Mesh.from_polygon(L_SHAPE), tol=1e-8, max_unknowns=most, **settings):
             u = step.solution
-            if step.unknowns:
+            if step.unknowns > spacing * (curve[-1][0] if curve else 0):
                 curve.append((step.unknowns, (u.integral(SQUARED_ERROR) / u.integral("u_x**2 + u_y**2")) ** 0.5))
     return curve
 
 
-def main(most: int = 12_000, output: str = "compare.png") -> dict[str, list[tuple[int, float]]]:
-    curves = {name: errors(settings, most) for name, settings in METHODS.items()}
+def main(most: int = 12_000, spacing: float = 1.3, output: str = "compare.png") -> dict[str, list[tuple[int, float]]]:
+    curves = {name: errors(settings, most, spacing) for name, settings in METHODS.items()}
     figure = Figure(figsize=(6, 4), layout="constrained")
     axes = figure.subplots()
     for (name, curve), marker in zip(curves.items(), "v^sDo", strict=True):

@@ -109,7 +109,7 @@ def integrate(
 ) -> Integral:
     """Integrate over a mask as in `Pieces.whole`, and cut the pieces on which two rules from `order` up disagree.
 
-    `accuracy` is the lower rule's, relative to the integral of the absolute value. A `survey` looks for narrow features.
+    `accuracy` is the lower rule's, relative to the integral of the absolute value. A `survey` seeks narrow features.
     """
 
     def compared(some: Pieces) -> Floats:

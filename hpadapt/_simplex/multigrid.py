@@ -8,8 +8,6 @@ from scipy.sparse import csr_array
 from hpadapt._arrays import Floats
 from hpadapt._discretization.direct import Solver
 
-_MOST_STEPS = 500
-
 
 def algebraic(matrix: csr_array) -> Solver:
     """Return one cycle of classical algebraic multigrid, for a matrix of degree 1."""
@@ -29,15 +27,15 @@ def two_level(matrix: csr_array, embedding: csr_array, coarse: Solver) -> Solver
     return cycle
 
 
-def conjugate_gradients(matrix: csr_array, load: Floats, cycle: Solver, reduction: float) -> Floats | None:
-    """Return the solution with its error cut by `reduction`, or None if the matrix is indefinite or the cycle too weak.
+def conjugate_gradients(matrix: csr_array, load: Floats, cycle: Solver, reduction: float, most: int) -> Floats | None:
+    """Return the solution with its error cut by `reduction`, or None for an indefinite matrix or after `most` steps.
 
     The error is measured through the cycle, so in about the energy norm however strongly the mesh is graded.
     """
     values, residual = np.zeros_like(load), load.copy()
     direction = cycle(residual)
     size = first = residual @ direction
-    for _ in range(_MOST_STEPS):
+    for _ in range(most):
         if 0 <= size <= reduction**2 * first:
             return values
         image = matrix @ direction

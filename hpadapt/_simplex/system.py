@@ -13,6 +13,7 @@ from hpadapt._simplex.multigrid import algebraic, conjugate_gradients, two_level
 from hpadapt._simplex.space import Field, Space
 
 _DIRECT_UP_TO = 4000  # unknowns in 3D; beyond, fill-in makes multigrid faster
+_MOST_STEPS = {2: 30, 3: 1000}  # by dimension; then a direct solve takes over, as slender cells may need
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,7 +101,9 @@ def solve(
         cycle: Solver | None = two_level(matrix, embedding[free][:, coarser.free], coarser.inverse)
     else:
         cycle = _cycle(space, free, matrix)
-    correction = conjugate_gradients(matrix, residual, cycle, accuracy) if cycle else None
+    correction = (
+        conjugate_gradients(matrix, residual, cycle, accuracy, _MOST_STEPS[space.cells.dimension]) if cycle else None
+    )
     if cycle is None or correction is None:
         cycle = factorize(matrix, symmetric=True)
         correction = cycle(residual)

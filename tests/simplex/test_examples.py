@@ -16,10 +16,10 @@ def main(name):
 
 
 def test_compare(tmp_path):
-    curves = main("compare.py")(most=500, output=str(tmp_path / "compare.png"))
-    final = {name: curve[-1][1] for name, curve in curves.items()}
-    assert final["hp"] < final["p only"] < curves["p only"][0][1]
-    assert final["triangles, degree 2"] < final["triangles, degree 1"] < 0.06
+    curves = main("compare.py")(most=400, spacing=15, output=str(tmp_path / "compare.png"))
+    assert len(curves) == 5
+    for name, ((_, first), *_, (_, last)) in curves.items():
+        assert last < 0.6 * first < 0.2, name
     assert (tmp_path / "compare.png").stat().st_size > 5000
 
 

@@ -24,7 +24,8 @@ def test_polynomials_are_exact_under_all_three_conditions(dimension, degree):
         hp.Robin(5, f"{flow[1]}*k*s**(k - 1) + 5*s**k", where="y == 1"),
         hp.Dirichlet("s**k"),
     ]
-    problem = hp.Problem(diffusion.tolist(), None, 3, "manufactured", boundary, define=define, exact="s**k")
+    spread = f"{direction @ flow}*k*(k - 1)*s**max(k - 2, 0)"
+    problem = hp.Problem(diffusion.tolist(), None, 3, f"3*s**k - {spread}", boundary, define=define)
     result = solve(problem, SQUARE if dimension == 2 else CUBE, degree=degree, tol=1e-9, max_steps=2)
     points = np.random.default_rng(1).random((dimension, 5, 4))
     u, s = result.solution, 1 + np.tensordot(direction, points, 1)
@@ -34,9 +35,7 @@ def test_polynomials_are_exact_under_all_three_conditions(dimension, degree):
     assert u.gradient(*points) == pytest.approx(np.multiply.outer(direction, degree * s ** (degree - 1)))
     assert np.isnan(u(*[1.01] * dimension))
     assert u.flux("left") == pytest.approx(flow[0] * u.integral("k*s**(k - 1)", boundary="left"))
-    assert u.flux() == pytest.approx(
-        u.integral(f"-3*u + 3*s**k - {direction @ flow}*k*(k - 1)*s**max(k - 2, 0)"), abs=1e-9
-    )
+    assert u.flux() == pytest.approx(u.integral(f"-{spread}"), abs=1e-9)
 
 
 @pytest.mark.parametrize("mesh", [hp.Mesh.rectangle(0, 0, 1, 1, cells=3), CUBE], ids=["2D", "3D"])
