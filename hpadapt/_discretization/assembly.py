@@ -8,7 +8,7 @@ from functools import cache, cached_property
 import numpy as np
 from scipy.sparse import csr_array
 
-from hpadapt._arrays import Floats, Ints, chunks, groups
+from hpadapt._arrays import Bools, Floats, Ints, chunks, groups
 from hpadapt._discretization.coefficients import Coefficients
 from hpadapt._discretization.data import Data
 from hpadapt._discretization.dense import element_matrices, stabilise
@@ -168,15 +168,27 @@ class NodalAssembly(Assembly):
         return np.broadcast_to(values, self.exists.shape)[self.exists]
 
     def sampled(self, field: Field, parent: Ints) -> Floats:
-        """Return the local vector of a field on a coarser mesh, whose cell `parent[k]` holds cell k."""
+        """Return shape (component, local) of a field on a coarser mesh, whose cell `parent[k]` holds cell k."""
         low, width = self.space.layout.within(field.layout, self.nodes.cells, parent)
         x, y = (basis(low[:, d, None] + width[:, d, None] * t, field.size) for d, t in enumerate(self._tables(0)))
-        return tensor(x, field.coefficients[parent, 0], y)[self.exists]
+        return tensor(x, field.coefficients[parent].swapaxes(0, 1), y)[:, self.exists]
 
     def evaluated(self, series: Floats) -> Floats:
-        """Return the local vector of a Legendre series, shape (cell, m, m)."""
-        x, y = (legendre(t, series.shape[1]) for t in self._tables(0))
-        return tensor(x, series, y)[self.exists]
+        """Return shape (..., local) of Legendre series of shape (..., cell, m, m)."""
+        x, y = (legendre(t, series.shape[-1]) for t in self._tables(0))
+        return tensor(x, series, y)[..., self.exists]
+
+    def marked(self, masks: Bools) -> Field:
+        """Return the field whose components are 1 at the local nodes of `masks`, shape (component, local), else 0."""
+        coefficients = np.stack([self._to_modes(self.padded(mask)) for mask in masks], axis=1)
+        return Field(self.space.layout, self.space.degrees, coefficients)
+
+    def point_series(self, loads: Floats, modes: int) -> Floats:
+        """Return the Legendre series, shape (cell, modes, modes), of point loads on the unknowns."""
+        local = np.zeros(len(self.own))
+        local[self.pick] = loads
+        x, y = (legendre(t, modes).swapaxes(1, 2) for t in self._tables(0))
+        return tensor(x, self.padded(local), y)
 
     def _to_modes(self, array: Floats, transposed: bool = False) -> Floats:
         x, y = (table.swapaxes(1, 2) if transposed else table for table in self._tables(3))

@@ -13,7 +13,7 @@ from hpadapt._discretization.field import Field
 from hpadapt._discretization.points import Points
 from hpadapt._discretization.residual import Residual
 from hpadapt._discretization.space import Mortars
-from hpadapt._estimators.hierarchy import _jumps
+from hpadapt._estimators.hierarchy import flux_jumps
 from hpadapt._polynomials import gauss, legendre, legendre_at_gauss, tensor
 
 _DEPTHS = 3.0 ** -np.arange(7)  # parts of the distance from a side to the first Gauss point
@@ -22,7 +22,7 @@ _DEPTHS = 3.0 ** -np.arange(7)  # parts of the distance from a side to the first
 def line_forces(data: Data, mortars: Mortars, residual: Residual) -> Floats:
     """Return the series of the force that each side needs, shape (cell, direction, end, mode)."""
     outflux, outer = residual.outflux(), data.layout.topology.on_boundary.reshape(-1, 1, 1)
-    forces = _jumps(mortars, outflux) + (outflux - residual.natural) * (outer & ~data.boundary.fixed[..., None])
+    forces = flux_jumps(mortars, outflux) + (outflux - residual.natural) * (outer & ~data.boundary.fixed[..., None])
     return forces.reshape(len(data.layout), 2, 2, -1)
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from hpadapt._arrays import Ints
 from hpadapt._mesh.cells import Bank, Mortar, join
-from hpadapt._mesh.layout import Layout, _boxes
+from hpadapt._mesh.layout import Layout, boxes_of
 
 
 def siblings(layout: Layout) -> Ints:
@@ -40,7 +40,7 @@ def merged(layout: Layout, pairs: Ints) -> tuple[Layout, Ints]:
     for mortar in _mortars(layout, holder.tolist(), set(changed.tolist())):
         join(graph, *mortar)
     anchor, offset, width = layout.anchor[kept], layout.offset[kept], layout.width[kept]
-    anchor[changed], offset[changed], width[changed] = _boxes([cells[index] for index in changed.tolist()])
+    anchor[changed], offset[changed], width[changed] = boxes_of([cells[index] for index in changed.tolist()])
     root, origin = layout.root[kept], layout.origin[kept]
     coarser = replace(layout, cells=cells, graph=nx.freeze(graph), root=root, origin=origin)
     return replace(coarser, anchor=anchor, offset=offset, width=width), holder

@@ -4,8 +4,8 @@ from collections.abc import Mapping
 from dataclasses import MISSING, dataclass, fields
 from typing import Any
 
+from hpadapt._checks import as_tuple, choice, positive, table, whole
 from hpadapt._errors import InputError
-from hpadapt._problems.checks import as_tuple, choice, positive, table, whole
 from hpadapt._problems.expression import Expression, as_expression, as_number
 from hpadapt._problems.material import ELASTIC_KEYS, as_coefficients
 

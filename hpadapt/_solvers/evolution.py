@@ -107,7 +107,8 @@ class Evolution:
             second = self._advance(self._passes[1], target, first.sizes, report)
             norms = self._timeline.equation.at(second.instant.time), self._timeline.storage.at(second.instant.time)
             errors, floors = separations(second.field, first.field, norms), second.sizes
-            errors[0] = max(errors[0], 1.2 * float(np.linalg.norm(second.spectrum.errors)))
+            # The passes can agree by chance, so the last step's own estimates count as well.
+            errors[0] = max(errors[0], 1.2 * np.hypot(np.linalg.norm(second.spectrum.errors), second.time_errors[0]))
             figure = self._figure(second, errors)
             if figure <= tol or self._miss:
                 break

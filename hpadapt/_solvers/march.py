@@ -22,7 +22,7 @@ from hpadapt._strategies.thinning import thinned
 _MOST_STEPS = 100_000  # from one saved time to the next
 _SHORTEST = 1e-13  # step, as a part of the time
 _REFINED = 0.7  # refinement goes so far below the level, so that a mesh lasts for some steps
-_THINNED = 0.2  # and coarsening stays so far below it
+_THINNED = 0.4  # and coarsening stays so far below it
 _EMBEDDED = 2  # the estimate of a step is for a solution of lower order, and may exceed the level so much
 _INITIAL_LIMITS = {"max_unknowns": 20_000, "max_steps": 20}  # rough initial data have no finite energy
 
@@ -160,19 +160,23 @@ class March:
         return model.stride, loop.outcome
 
     def _thin(self, aim: Aim) -> None:
-        """Every few steps, merge cells and lower degrees if that saves a quarter of the unknowns."""
+        """Every few steps, merge cells and lower degrees for as long as that saves enough."""
         stride, self._unthinned = self.stride, self._unthinned + 1
         if stride is None or self._unthinned < 3 or not stride.estimated:
             return
-        field, top, self._unthinned = stride.field, self.task.settings.max_degree, 0
-        fading = stride.fading(max(aim.time - stride.end - 3 * self._step, 0))
-        level = (_THINNED * stride.allowed(self.level)[0]) ** 2 / len(field.degrees)
+        top, self._unthinned = self.task.settings.max_degree, 0
         limits = min(2 + self.rank, 3 if stride.advance.contact else 4, top), top
-        pairs, degrees = thinned(field, stride.present, fading, stride.instant.storage.means[MASS], level, limits)
-        degrees = np.delete(degrees, pairs[:, 1], axis=0)
-        if degrees.prod(axis=1).sum() <= 0.75 * field.degrees.prod(axis=1).sum():
+        allowed = _THINNED * stride.allowed(self.level)[0]
+        for _ in range(4):
+            field, fading = stride.field, stride.fading(max(aim.time - stride.end - 3 * self._step, 0))
+            capacity, level = stride.instant.storage.means[MASS], allowed**2 / len(field.degrees)
+            pairs, degrees = thinned(field, stride.present, fading, capacity, level, limits)
+            degrees = np.delete(degrees, pairs[:, 1], axis=0)
+            if (degrees + 1).prod(axis=1).sum() > 0.88 * (field.degrees + 1).prod(axis=1).sum():
+                return
             layout, holder = merged(field.layout, pairs)
             self.position, self._unthinned = self.position.coarsened(Space(layout, degrees), holder), 1
+            stride = Stride(self.position, stride.end, aim, self.task.scheme)
 
     def _seconds(self) -> float:
         return time.perf_counter() - self.task.started

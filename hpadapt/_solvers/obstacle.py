@@ -10,18 +10,15 @@ from hpadapt._arrays import Bools, Floats, Ints
 from hpadapt._discretization.assembly import NodalAssembly
 from hpadapt._discretization.binding import Binding
 from hpadapt._discretization.bounds import Bounds
-from hpadapt._discretization.contact import Contact
-from hpadapt._discretization.data import Data
 from hpadapt._discretization.floating import is_floating
 from hpadapt._discretization.residual import Residual, energy
 from hpadapt._discretization.snapshot import Snapshot
-from hpadapt._discretization.solution import Solution
 from hpadapt._discretization.space import Space
 from hpadapt._estimators.complementarity import defect
-from hpadapt._polynomials import legendre, tensor
 from hpadapt._problems.problem import Problem
 from hpadapt._problems.settings import Settings
-from hpadapt._solvers.active_set import Constraint, Pinned, Touch, solve_bounded
+from hpadapt._solvers.active_set import Constraint, Pinned, solve_bounded
+from hpadapt._solvers.forces import ContactSolution
 from hpadapt._solvers.loop import Verdict
 from hpadapt._solvers.model import Linear, Model, State, round_off
 
@@ -30,66 +27,6 @@ def obstacle_model(problem: Problem, binding: Binding, settings: Settings) -> Mo
     """Return the model of a stationary problem with obstacles."""
     equation = Snapshot(binding)
     return Obstructed(equation, Bounds(problem.obstacle, equation, settings.tol), settings, problem.define)
-
-
-class ContactSolution(Solution):
-    """A solution that also has its `contact`."""
-
-    def __init__(
-        self,
-        data: Data,
-        constraint: Constraint,
-        touch: Touch,
-        pressure: Floats,
-        tol: float,
-        define: Mapping[str, Any] | None,
-    ) -> None:
-        """`pressure` is the series of the strong residual."""
-        assembly = constraint.assembly
-        super().__init__(data, assembly.space, assembly.field(touch.vector), define)
-        self._iterations, self._active = touch.iterations, [assembly.local_field(1.0 * row) for row in touch.active]
-        x, y = (legendre(t, pressure.shape[2]) for t in (assembly.nodes.xi, assembly.nodes.eta))
-        forces, loads, level = _forces(constraint, touch, tensor(x, pressure[:, 0], y), tol)
-        parts = (
-            Solution(data, assembly.space, assembly.local_field(values))
-            for values in (forces, level if constraint.penalty else np.sign(level))
-        )
-        nodes = np.stack([*map(assembly.compact, assembly.nodes.position), level], axis=1)[assembly.pick]
-        self.contact = Contact(next(parts), next(parts), nodes, float(loads.sum()))
-        assert isinstance(self._equation, Snapshot)
-        self._equation = self._equation.at(self._equation.time, self.contact)
-        # As point loads in the source, the forces make the outflows balance.
-        point_loads = np.zeros(len(forces))
-        point_loads[assembly.pick] = loads
-        series = tensor(x.swapaxes(1, 2), assembly.padded(point_loads), y.swapaxes(1, 2))[:, None]
-        self._data = replace(data, source=replace(data.source, series=data.source.series + series))
-
-    def _guess(self, assembly: NodalAssembly, parent: Ints) -> Bools:
-        """Return the nodes of a finer space that lie in the contact set, shape (bound, local)."""
-        return np.array([assembly.sampled(active, parent) > 0.5 for active in self._active])
-
-
-def _forces(constraint: Constraint, touch: Touch, pressure: Floats, tol: float) -> tuple[Floats, Floats, Floats]:
-    """Return the force at the local nodes, its load on each unknown, and a level that is positive in contact."""
-    assembly, signs, weights = constraint.assembly, constraint.signs, constraint.assembly.weights
-    overlaps = signs * (constraint.heights - assembly.spread @ touch.vector)
-    if constraint.penalty:
-        forces = (signs * np.maximum(overlaps, 0)).sum(axis=0) / constraint.penalty
-        return forces, touch.reactions, overlaps.max(axis=0) - tol * max(overlaps.max(), 0)
-    # A Dirichlet node has no multiplier. It touches if its whole cell does, and then takes up the residual.
-    fixed = assembly.spread @ (1.0 * assembly.fixed) > 0.5
-    on = touch.active.any(axis=0) | fixed & (overlaps.max(axis=0) >= -1e-9 * abs(touch.vector).max())
-    whole = assembly.compact((assembly.padded(~on) == 0).all(axis=(1, 2))[:, None, None])
-    density = assembly.compact(pressure / np.where(assembly.nodes.measure > 0, assembly.nodes.measure, np.inf))
-    loads = np.where(assembly.fixed, assembly.gather @ (weights * density * whole), touch.reactions)
-    volumes = np.maximum(assembly.gather @ weights, weights[assembly.pick])
-    forces = assembly.spread @ np.where(volumes > 0, loads / (volumes + 1e-300), density[assembly.pick])
-    # Where the solution merely rests on an obstacle, round-off and discretisation decide which nodes are active.
-    typical = abs(loads).sum() / (weights @ on + 1e-300)
-    pushed = on & (abs(forces) > max(tol, 1e-3) * typical)
-    # The gap, and the displacement that a reaction prevents, both grow like the square of the distance.
-    depths = np.where(pushed, assembly.spread @ (loads / touch.diagonal), overlaps.max(axis=0))
-    return forces, loads, np.where(pushed, 1, -1) * np.sqrt(abs(depths) + 1e-8 * np.median(abs(depths)) + 1e-100)
 
 
 class Obstructed(Linear):
@@ -109,7 +46,7 @@ class Obstructed(Linear):
         system = Pinned(assembly.matrix(data.form, data.boundary.robin), data.form.symmetric)
         load, values = assembly.load(data), assembly.dirichlet(data)
         if previous and isinstance(previous.solution, ContactSolution):
-            active = previous.solution._guess(assembly, parent)
+            active = assembly.sampled(previous.solution._active, parent) > 0.5
         else:
             active = _first_guess(system, load, values, constraint)
         if constraint.floating and not active.any():

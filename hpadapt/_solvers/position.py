@@ -45,9 +45,9 @@ class Position:
         field = Field(space.layout, space.degrees, self.field.on(space.layout, parent, self.field.size))
         moved = Position.start(timeline, space, field, self.time)
         new = moved.stepper.assembly
-        if self.active is None or not isinstance(new, NodalAssembly):
+        if self.active is None or not (isinstance(old, NodalAssembly) and isinstance(new, NodalAssembly)):
             return moved.admissible()
-        return moved.admissible(np.array([new.sampled(old.local_field(1.0 * a), parent) > 0.5 for a in self.active]))
+        return moved.admissible(new.sampled(old.marked(self.active), parent) > 0.5)
 
     def coarsened(self, space: Space, holder: Ints) -> "Position":
         """Move to a space whose cell `holder[k]` holds cell k."""
@@ -55,12 +55,12 @@ class Position:
         layouts, instant = (old.space.layout, space.layout, holder), stepper.at(self.time)
         stored = gathered(old.at(self.time).stored(self.field), *layouts)
         moved = Position(stepper, self.time, stepper.projection(stored, instant))
-        if self.active is None or not isinstance(stepper.assembly, NodalAssembly):
+        before, new = old.assembly, stepper.assembly
+        if self.active is None or not (isinstance(before, NodalAssembly) and isinstance(new, NodalAssembly)):
             return moved.admissible()
-        shares = np.stack([old.assembly.local_field(1.0 * row).series[:, 0, 0] for row in self.active], axis=1)
         areas = (old.space.layout.width / space.layout.width[holder]).prod(axis=1)
-        shares = gathered(shares * areas[:, None, None, None], *layouts).swapaxes(0, 1)
-        return moved.admissible(np.array([stepper.assembly.evaluated(s) > 0.5 for s in shares]))
+        shares = gathered(before.marked(self.active).series[:, :, 0] * areas[:, None, None, None], *layouts)
+        return moved.admissible(new.evaluated(shares.swapaxes(0, 1)) > 0.5)
 
     def admissible(self, active: Bools | None = None) -> "Position":
         """Return the nearest position that meets a true constraint; a stage would overshoot in getting there."""

@@ -16,9 +16,9 @@ from hpadapt._discretization.timeline import MASS
 from hpadapt._estimators.complementarity import Defect, defect
 from hpadapt._estimators.fading import Fading
 from hpadapt._estimators.spectrum import Spectrum, spectrum
+from hpadapt._solvers.forces import ContactSolution
 from hpadapt._solvers.loop import Verdict
 from hpadapt._solvers.model import Model, State, round_off
-from hpadapt._solvers.obstacle import ContactSolution
 from hpadapt._solvers.position import Position
 from hpadapt._solvers.schemes import Scheme
 from hpadapt._solvers.stepper import Advance, Instant

@@ -29,7 +29,7 @@ def thinned(
     along = degrees[cells, direction]
     errors = _merging_errors(field, spectrum, fading, capacity, pairs)
     needed = np.maximum(_lowest(errors, level), limits[0])
-    good = (needed <= np.minimum(along.max(axis=1) + 1, limits[1])) & (needed < errors.shape[1])
+    good = (needed <= np.minimum(along.sum(axis=1), limits[1])) & (needed < errors.shape[1])
     joint = degrees[cells].max(axis=1)
     joint[np.arange(len(pairs)), pairs[:, 2]] = needed
     degrees[cells[good]] = joint[good, None]
