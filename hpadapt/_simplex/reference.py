@@ -1,8 +1,9 @@
 """Lagrange elements and quadrature rules on the reference simplex: scikit-fem's, and those that it lacks."""
 
 from contextlib import suppress
-from functools import cache
+from functools import cache, reduce
 from math import factorial
+from operator import mul
 from typing import Any
 
 import numpy as np
@@ -56,14 +57,13 @@ def nodes(dimension: int, degree: int) -> Ints:
 
 def shape_functions(degree: int, local: Floats) -> Floats:
     """Return their values, shape (..., node), at barycentric coordinates of shape (..., vertex)."""
-    scaled = degree * np.moveaxis(local, -1, 0)
-    factors = [np.ones_like(scaled)]
-    for k in range(degree):
+    scaled = np.multiply(degree, np.moveaxis(local, -1, 0), order="C")
+    factors, powers = [scaled], nodes(len(scaled) - 1, degree).tolist()
+    for k in range(1, degree):
         factors.append(factors[-1] * (scaled - k) / (k + 1))
-    table, powers = np.array(factors), nodes(len(scaled) - 1, degree)
-    values = table[powers[:, 0], 0]
-    for vertex in range(1, len(scaled)):
-        values *= table[powers[:, vertex], vertex]
+    values = np.empty((len(powers), *scaled.shape[1:]), scaled.dtype)
+    for node, row in enumerate(powers):
+        values[node] = reduce(mul, (factors[power - 1][vertex] for vertex, power in enumerate(row) if power))
     return np.moveaxis(values, 0, -1)
 
 

@@ -89,4 +89,4 @@ class Field:
 
 def interpolated(nodal: Floats, table: Floats) -> Floats:
     """Return shape (..., item, point) from nodal values, shape (..., item, node), and a table of `shape_functions`."""
-    return nodal @ table.T if table.ndim == 2 else np.einsum("...in,ipn->...ip", nodal, table)
+    return nodal @ table.T if table.ndim == 2 else (nodal[..., None, :] @ table.mT)[..., 0, :]

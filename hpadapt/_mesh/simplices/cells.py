@@ -101,8 +101,9 @@ class Points:
         legs = corners - corners[:, :, :1]  # so that a coordinate which a side shares comes out exactly
         if self.side == 0:
             corners, legs = corners[:, :, 1:], corners - corners[:, :, 1:2]
-        moved = legs @ self.local.T if self.local.ndim == 2 else np.einsum("aiv,ipv->aip", legs, self.local)
-        return corners[:, :, :1] + moved
+        if self.local.ndim == 2:
+            return corners[:, :, :1] + legs @ self.local.T
+        return np.add(corners[:, :, :1], (legs.transpose(1, 0, 2) @ self.local.mT).transpose(1, 0, 2), order="C")
 
     @cached_property
     def _bent(self) -> tuple[Floats, Floats]:
