@@ -59,8 +59,7 @@ def decisions(tol, max_unknowns):
     curves = {}
     for feature, (exact, mesh) in FEATURES.items():
         for decision in "decay", "prediction", "bernardi", "h", "p":
-            settings = {"decision": decision, "marking": "doerfler" if decision == "decay" else "maximum"}
-            steps = hp.adapt(problem_with(exact), mesh, tol=tol, max_unknowns=max_unknowns, degree=3, **settings)
+            steps = hp.adapt(problem_with(exact), mesh, tol=tol, max_unknowns=max_unknowns, degree=3, decision=decision)
             curves.setdefault(feature, {})[decision] = [
                 (step.unknowns, np.linalg.norm(step.indicators)) for step in steps
             ]

@@ -14,6 +14,7 @@ from hpadapt._discretization.selection import check_name, first_match
 from hpadapt._discretization.selection_cuts import select_cells, select_sides
 from hpadapt._errors import InputError, InputWarning
 from hpadapt._mesh.layout import Layout
+from hpadapt._problems.conditions import Dirichlet
 from hpadapt._problems.consistency import check_consistency
 from hpadapt._problems.material import Material
 from hpadapt._problems.problem import Problem
@@ -95,7 +96,18 @@ def _bound(problem: Problem, layout: Layout) -> Binding:
     layout, first_parent, in_region = select_cells(problem.region_selectors, layout)
     layout, second_parent, on_side = select_sides(problem.boundary_selectors, layout)
     layout, materials, material, condition = attach(problem, layout, in_region[:, second_parent], on_side)
+    if problem.elasticity is None:
+        condition = off_axis(problem.boundary, condition, layout.on_axis)
     return Binding(layout, frozen(first_parent[second_parent]), materials, material, problem.boundary, condition)
+
+
+def off_axis(conditions: Sequence[Any], condition: Ints, on_axis: Bools) -> Ints:
+    """Take a scalar problem's conditions off the axis, which has no area. Refuse a value that is fixed there alone."""
+    kept = np.where(on_axis, -1, condition)
+    for k in np.setdiff1d(condition[on_axis], kept).tolist():
+        if k >= 0 and isinstance(conditions[k], Dirichlet):
+            raise InputError(f"boundary {k + 1} selects only the axis, where a value cannot be fixed. Remove it.")
+    return frozen(kept)
 
 
 def check_selectors(problem: Problem, layout: NamedCells) -> None:

@@ -11,7 +11,8 @@ import numpy as np
 
 from hpadapt._arrays import EPS, Bools, Floats, Ints, frozen
 from hpadapt._geometry.roots import Pair, Roots
-from hpadapt._mesh.cells import ONE, Bank, Cell, cut, exact, join
+from hpadapt._mesh.cells import ONE, Cell, cut, join
+from hpadapt._mesh.first_cells import first_cells, slit_sides
 from hpadapt._mesh.search import CutTree
 from hpadapt._mesh.topology import Topology
 
@@ -52,20 +53,10 @@ class Layout:
 
         `cuts` are made first. Each is (cell, direction, position), as in `cells.cut`.
         """
-        graph: nx.MultiGraph = nx.MultiGraph()
-        graph.add_nodes_from(range(len(roots)))
-        contacts, positions = roots.contacts, {0.0: 0, 1.0: ONE}
-        positions |= {value: exact(value) for value in np.unique(contacts.spans).tolist()}
-        for pair in zip(contacts.roots.tolist(), contacts.sides.tolist(), contacts.spans.tolist(), strict=True):
-            join(graph, *(Bank(r, side, positions[a], positions[b]) for r, side, (a, b) in zip(*pair, strict=True)))
-        cells = [Cell(r, ((0, ONE), (0, ONE))) for r in range(len(roots))]
-        for index, direction, at in cuts:
-            cut(graph, cells, index, direction, at)
-        if len(positions) > 2:
-            _cut_at_interface_ends(graph, cells)
+        graph, cells = first_cells(roots, cuts)
         root = np.array([cell.root for cell in cells])
         names = roots.boundaries, roots.regions
-        return cls(roots, cells, nx.freeze(graph), root, *boxes_of(cells), root, *names, _slits(roots))
+        return cls(roots, cells, nx.freeze(graph), root, *boxes_of(cells), root, *names, slit_sides(roots))
 
     def __len__(self) -> int:
         return len(self.cells)
@@ -217,6 +208,16 @@ class Layout:
         x, y = (value if abs(value) > 1e-9 * self.roots.diameter else 0.0 for value in (x, y))
         return f"({x:.6g}, {y:.6g})" if self.roots.dimension == 2 else f"x = {x:.6g}"
 
+    @cached_property
+    def on_axis(self) -> Bools:
+        """Which sides lie on the axis of an axisymmetric domain, shape (cell, 4)."""
+        if not self.axisymmetric:
+            return np.zeros((len(self), 4), dtype=bool)
+        t = np.array([0, 0.5, 1])
+        x = np.broadcast_to(abs(self.place(np.arange(len(self)), t, t)[0]), (len(self), 3, 3))
+        furthest = np.c_[x[:, ::2].max(axis=2), x[:, :, ::2].max(axis=1)]
+        return (furthest <= 1e-12 * self.roots.diameter) & self.topology.on_boundary
+
     def on_slit(self, cells: Ints, sides: Ints) -> Bools:
         """Return which of these boundary sides face another one across a slit of no width."""
         return self.slits[self.root[cells], sides]
@@ -266,29 +267,3 @@ def boxes_of(cells: Sequence[Cell]) -> tuple[Ints, Floats, Floats]:
             rows.append((high - low) / ONE)
     table = np.array(rows).reshape(-1, 2, 3)
     return table[..., 0].astype(int), table[..., 1], table[..., 2]
-
-
-def _slits(roots: Roots) -> Bools:
-    slits = np.ones((len(roots), 4), dtype=bool)
-    slits[roots.contacts.roots, roots.contacts.sides] = False
-    root, side = np.nonzero(slits)
-    s, t = np.array([[0, 1, 0.5, 0.5], [0.5, 0.5, 0, 1]])[:, side, None]
-    x, y = roots.place(root, np.zeros((len(root), 2), dtype=int), s, t)
-    middles = np.round((x + 1j * y).ravel() / roots.diameter + 0.1234567891234 * (1 + 1j), 10)
-    _, group, counts = np.unique(middles, return_inverse=True, return_counts=True)
-    slits[root, side] = counts[group] > 1
-    return slits
-
-
-def _cut_at_interface_ends(graph: nx.MultiGraph, cells: list[Cell]) -> None:
-    """Cut cells until every side is wholly boundary or wholly interface."""
-    pending = list(range(len(cells)))
-    while pending:
-        index = pending.pop()
-        loose: set[tuple[int, int]] = set()  # an end inside a side pairs up with the next segment's, or is loose
-        for _, _, mortar in graph.edges(index, data="mortar"):
-            own = mortar[mortar[0].cell != index]
-            loose ^= {(own.side, end) for end in (own.start, own.end) if end not in cells[index].spans[own.side < 2]}
-        if loose:
-            side, at = min(loose)
-            pending += [index, cut(graph, cells, index, int(side < 2), at)]

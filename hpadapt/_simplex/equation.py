@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from hpadapt._arrays import EPS, Bools, Floats, Ints, chunks, groups
+from hpadapt._discretization.binding import off_axis
 from hpadapt._errors import InputError
 from hpadapt._mesh.simplices.cells import Cells, Points
 from hpadapt._mesh.simplices.shapes import on_side, sides
@@ -125,11 +126,7 @@ class Equation:
         ends = np.r_[np.eye(3), (1 - np.eye(3)) / 2]
         radii = start.bent(np.arange(len(start)), start.straight(np.arange(len(start)), ends))[0][0]
         near = abs(radii) <= 1e-12 * start.diameter
-        kept = np.where(near[:, sides(2)].all(axis=2) & near[:, 3:], -1, condition)
-        for k, entry in enumerate(self.binding.conditions):
-            if isinstance(entry, Dirichlet) and k not in kept:
-                raise InputError(f"boundary {k + 1} fixes u only on the axis, where no condition acts; remove it")
-        return kept
+        return off_axis(self.binding.conditions, condition, near[:, sides(2)].all(axis=2) & near[:, 3:])
 
     def order(self, exact: int, source: bool = False) -> int:
         """Return the order of quadrature for an integrand that has the degree `exact` if the data are constant."""

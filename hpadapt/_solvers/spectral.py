@@ -16,7 +16,7 @@ from hpadapt._problems.settings import Settings
 from hpadapt._solvers.loop import Approximation, Stop, Verdict, round_off_stop
 from hpadapt._solvers.memory import check_memory
 from hpadapt._solvers.model import Model, State
-from hpadapt._strategies.decay import reach
+from hpadapt._strategies.decay import decay, reach
 from hpadapt._strategies.lineage import Lineage
 from hpadapt._strategies.plans import Plan
 from hpadapt._strategies.plugins import Strategy
@@ -61,6 +61,7 @@ class Spectral:
             partial(breaks, state.data),
             norm / scale,
             self.settings.max_degree,
+            self._decision.function is decay,
         )
         mesh, noise = Mesh(space.layout, space.degrees), float(np.linalg.norm(state.noise))
         return Approximation(

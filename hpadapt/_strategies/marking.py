@@ -18,12 +18,13 @@ def target(step: Step) -> float:
 def doerfler(step: Step) -> Ints:
     """Mark the fewest elements that hold all but a part of the error (Dörfler 1996).
 
-    The part left is half of the square that the next step aims for. A method without spectra cannot jump ahead, so it
-    leaves a quarter of the present one.
+    The part left is half of the square that the next step aims for. Where the refinement cannot jump ahead, it is a
+    quarter of the present one.
     """
     squares = np.sort(step.indicators) ** 2
     total = squares.sum()
-    left = 0.5 * target(step) ** 2 if step._insight else max(0.25 * total, 0.8 * min(step._aim**2, total))
+    leaps = step._insight is not None and step._insight.leaps
+    left = 0.5 * target(step) ** 2 if leaps else max(0.25 * total, 0.8 * min(step._aim**2, total))
     first = min(np.searchsorted(np.cumsum(squares), left), len(squares) - 1)
     return np.flatnonzero(step.indicators**2 >= squares[first] * (1 - 1e-3))  # equals up to round-off go together
 

@@ -36,6 +36,8 @@ class Insight:
         The squared error due to data that are too fine for the cell's series.
     breaks
         Gives for some cells the coordinate, per direction, of a line on which the data jump; or NaN.
+    leaps
+        Whether the decision goes several degrees or cuts at once.
     """
 
     layout: Layout
@@ -47,6 +49,7 @@ class Insight:
     breaks: Callable[[Ints], Floats]
     norm: float
     max_degree: int
+    leaps: bool = True
 
 
 @dataclass(frozen=True, eq=False, repr=False)

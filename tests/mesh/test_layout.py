@@ -18,7 +18,7 @@ def outlines(layout):
 def test_the_graph_has_an_edge_exactly_where_cells_share_a_segment(rng, uneven):
     mesh = random_mesh(rng, cuts=14, uneven=uneven)
     cells = outlines(mesh._layout)
-    shared = shapely.length(shapely.intersection(cells[:, None], cells)) > 0
+    shared = shapely.length(shapely.intersection(cells[:, None].copy(), cells)) > 0
 
     assert shapely.area(cells).sum() == pytest.approx(1)
     assert (nx.to_numpy_array(mesh.graph, range(len(mesh))) == shared - np.eye(len(mesh))).all()

@@ -142,3 +142,11 @@ def test_adapt_yields_every_step_and_the_result_last():
 def test_an_unsupported_combination_is_refused_by_name():
     with pytest.raises(hp.InputError, match=r"\[eigen\] cannot be combined with a goal"):
         hp.solve(hp.Problem(eigen={"count": 1}, quantities={"m": {"integral": "u"}}), square(), goal="m")
+
+
+def test_no_condition_acts_on_the_axis():
+    cylinder = hp.Mesh.interval(0, 1, axisymmetric=True)
+
+    assert hp.solve(hp.Problem(source=4, boundary=[hp.Dirichlet(0)]), cylinder).solution(0) == pytest.approx(1)
+    with pytest.raises(hp.InputError, match="only the axis"):
+        hp.solve(hp.Problem(boundary=[hp.Dirichlet(1, "left"), hp.Dirichlet(0)]), cylinder)
