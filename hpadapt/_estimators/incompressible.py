@@ -11,7 +11,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from hpadapt._arrays import Floats
+from hpadapt._arrays import Floats, Ints
 from hpadapt._discretization.boxes import Boxes
 from hpadapt._discretization.coefficients import Coefficients, rules
 from hpadapt._discretization.data import Data
@@ -35,7 +35,7 @@ def elastic_spectrum(data: Data, mortars: Mortars, field: Field, residual: Resid
     if not (excess > 1e-9 * shear).any():
         return spectrum(data, mortars, field, residual)
     soft = replace(data, form=_softened(data.form, lame / shear))
-    load, energy = _highest_pressure(data, field, excess)
+    load, energy = _highest_pressure(data, field.degrees, residual, excess, excess / (lame + shear))
     locked, relieved = (spectrum(soft, mortars, field, each) for each in (residual, residual + load))
     bands = np.sqrt(locked.bands) * np.sqrt(relieved.bands)
     bands[cells[:, None], [0, 1], field.degrees + 1] += energy[:, None] / 2
@@ -54,20 +54,24 @@ def _softened(form: Coefficients, ratio: Floats) -> Coefficients:
     return replace(form, means=means)
 
 
-def _highest_pressure(data: Data, field: Field, modulus: Floats) -> tuple[Residual, Floats]:
-    """Return the load of the modes of `modulus*div(u)` beyond degree N - 2, and their energy by cell."""
+def _highest_pressure(
+    data: Data, degrees: Ints, residual: Residual, modulus: Floats, share: Floats
+) -> tuple[Residual, Floats]:
+    """Return the load of a `share` of the mean stress beyond degree N - 2, and its energy by cell at this `modulus`.
+
+    The stress is the residual's, so that it includes the load of an adjoint problem whose goal is a stress.
+    """
     layout, modes, count = data.layout, data.form.modes, len(data.layout)
     series, energy, k = np.zeros((count, 2, 3, modes, modes)), np.zeros(count), np.arange(modes)
     for rule in rules(layout, Boxes.whole(np.flatnonzero(modulus)), modes):
-        points, (values, gradients) = rule.points, field.at(rule.points)
-        hoop = 1 / points.position[0] if layout.roots.axisymmetric else np.zeros((1, 1, 1))
-        dilation = gradients[0, :, 0] + gradients[1, :, 1] + values[:, 0] * hoop
-        high = k > field.degrees[points.cells, :, None] - 2
-        kept = rule.moments(dilation[:, None])[:, 0] * (high[:, 0, :, None] | high[:, 1, None])
-        dilation = tensor(rule.along[0], kept, rule.along[1])
-        pressure = modulus[points.cells, None, None] * dilation * points.measure
-        energy[points.cells] = rule.integrals(pressure * dilation)
+        points, flux = rule.points, rule.values(residual.flux.reshape(count, 4, *residual.flux.shape[3:]))
+        trace = sum(flux[:, 2 * i + d] * points.jacobian[i][d] for i in (0, 1) for d in (0, 1)) / points.measure
+        high = k > degrees[points.cells, :, None] - 2
+        kept = rule.moments(trace[:, None] / 2)[:, 0] * (high[:, 0, :, None] | high[:, 1, None])
+        pressure = share[points.cells, None, None] * tensor(rule.along[0], kept, rule.along[1])
+        energy[points.cells] = rule.integrals(pressure**2 * points.measure) / modulus[points.cells]
+        hoop = 1 / points.position[0] if layout.roots.axisymmetric else 0
         for i in (0, 1):
             factors = [hoop * (i == 0), *(-row[i] for row in points.inverse)]
-            series[points.cells, i] = rule.moments(points.stacked([pressure * factor for factor in factors]))
+            series[points.cells, i] = rule.moments(points.stacked([pressure * points.measure * f for f in factors]))
     return Residual(series[:, :, 0], series[:, :, 1:], np.zeros_like(data.boundary.series)), energy

@@ -121,16 +121,23 @@ def test_column_of_two_materials_under_its_weight():
     assert u.flux("bottom") == pytest.approx([0, -1], abs=1e-12)
 
 
-@pytest.mark.parametrize(("poisson", "tol"), [(0.3, 1e-2), (0.4999, 3e-2), (0.4999, 1e-3)])
-def test_a_free_notch_does_not_lock(poisson, tol):
-    """Williams' symmetric mode, in axes along and across the bisector."""
+def notch(poisson, **others):
+    """Return the L-shape's problem with a free notch, and its solution: Williams' symmetric mode."""
     define = {"a": WILLIAMS, "b": "0.5430755788367*(a + 1)", "k": 3 - 4 * poisson, "w": "atan2(-x - y, y - x)"}
     define["along"] = "hypot(x, y)**a * ((k - b)*cos(a*w) - a*cos((a - 2)*w))"
     define["across"] = "hypot(x, y)**a * ((k + b)*sin(a*w) + a*sin((a - 2)*w))"
     exact = "-along - across", "along - across"
-    problem = solid(hp.Displacement(*exact, where="max(abs(x), abs(y)) == 1"), poisson=poisson, define=define)
+    outside = hp.Displacement(*exact, where="max(abs(x), abs(y)) == 1")
+    return solid(outside, poisson=poisson, define=define, **others), exact
+
+
+@pytest.mark.parametrize(("poisson", "tol"), [(0.3, 1e-2), (0.4999, 3e-2), (0.4999, 1e-3)])
+def test_a_free_notch_does_not_lock(poisson, tol):
+    problem, exact = notch(poisson)
     result = hp.solve(problem, l_shape(), tol=tol)
-    assert result.error_estimate / 2 < energy_error(result, exact, poisson, define) < result.error_estimate <= tol
+    assert (
+        result.error_estimate / 2 < energy_error(result, exact, poisson, problem.define) < result.error_estimate <= tol
+    )
     assert result.unknowns < 14000
 
 
