@@ -8,7 +8,7 @@ import numpy as np
 from hpadapt._arrays import Bools, Floats
 from hpadapt._discretization.binding import Binding
 from hpadapt._discretization.equation import ZERO, Equation
-from hpadapt._discretization.points import Points, Terms, on_sides
+from hpadapt._discretization.points import Points, Terms
 from hpadapt._errors import InputError
 from hpadapt._problems.conditions import Condition, Displacement, Pressure, Traction
 from hpadapt._problems.expression import Expression
@@ -60,7 +60,7 @@ class ElasticEquation(Equation):
 
     def boundary_values(self, points: Points) -> Sequence[Floats]:
         values = self._by_condition(points, self._values_of)
-        on_axis = self._axis[points.layout.origin[points.cells], points.sides]
+        on_axis = self.binding.layout.on_axis[points.layout.origin[points.cells], points.sides]
         return [np.where(on_axis[:, None, None], 0, part) for part in values]
 
     def _values_of(self, condition: Condition, points: Points) -> Sequence[Floats]:
@@ -76,7 +76,7 @@ class ElasticEquation(Equation):
         """The axis is no boundary: there u is zero and v is free, whatever selects it."""
         given = [[getattr(condition, key, None) is not None for key in "uv"] for condition in self.binding.conditions]
         fixed = np.array([*given, [False, False]])[self.binding.condition]
-        fixed[self._axis] = True, False
+        fixed[self.binding.layout.on_axis] = True, False
         return fixed
 
     def coefficients_of(self, material: Material) -> Sequence[Expression]:
@@ -112,22 +112,12 @@ class ElasticEquation(Equation):
         known = self.outputs(points, values, gradients)
         return {"u": [known["u"], known["v"]]} | {name: [known[name]] for name in STRESSES}
 
-    @cached_property
-    def _axis(self) -> Bools:
-        """Which sides lie on the axis, shape (cell, 4)."""
-        layout = self.binding.layout
-        on_axis, sides = np.zeros(4 * len(layout), dtype=bool), np.flatnonzero(layout.topology.on_boundary)
-        if self._axisymmetric:
-            x = on_sides(layout, sides, np.tile([0, 0.5, 1], (len(sides), 1)), lambda points: points.position)[:, 0]
-            on_axis[sides] = abs(x).max(axis=1) <= 1e-12 * layout.roots.diameter
-        return on_axis.reshape(-1, 4)
-
     def _check_axis(self) -> None:
         if any(_solid(material).plane == "stress" for material in self.binding.materials):
             raise InputError('plane = "stress" cannot be combined with an axisymmetric domain; leave out plane')
         for k, condition in enumerate(self.binding.conditions):
             harmless = getattr(condition, "v", None) is None and all(e.constant == 0 for e in condition.expressions)
-            if self._axis[self.binding.condition == k].all() and not harmless:
+            if self.binding.layout.on_axis[self.binding.condition == k].all() and not harmless:
                 raise InputError(
                     f"boundary {k + 1} selects only the axis, which has no area to hold or to load; "
                     "select a part of the surface, or remove the entry"

@@ -18,8 +18,9 @@ from hpadapt._discretization.space import Space
 from hpadapt._discretization.system import Galerkin
 from hpadapt._errors import InputError
 from hpadapt._estimators.regularity import missed_mass
-from hpadapt._estimators.spectrum import Spectrum, spectrum
+from hpadapt._estimators.spectrum import Spectrum
 from hpadapt._problems.problem import Problem
+from hpadapt._problems.quantities import Integral, Quantity
 from hpadapt._solvers.loop import Verdict
 from hpadapt._solvers.model import Linear, Model, State
 
@@ -43,13 +44,19 @@ class Goal(Model):
         adjoint, size = self._adjoint(state)
         self._sensitivity = size
         own, other = state.spectrum.errors, adjoint.errors
-        ratio = np.divide(other, own, out=np.zeros_like(own), where=own > 0)
-        weights = ratio / 2, np.divide(0.5, ratio, out=np.zeros_like(own), where=ratio > 0)
+        ratio, value = np.divide(other, own, out=np.zeros_like(own), where=own > 0), abs(self._value(state))
+        # An energy-like quantity feels the squared error even where its derivative, and so the adjoint, vanishes.
+        curvature = value / state.norm**2 if state.norm and _curved(self.quantity) else 0.0
+        weights = ratio / 2 + curvature, np.divide(0.5, ratio, out=np.zeros_like(own), where=ratio > 0)
         bands = state.spectrum.bands * weights[0][:, None, None] + adjoint.bands * weights[1][:, None, None]
-        combined = replace(state.spectrum, bands=bands, lean=(state.spectrum.lean + adjoint.lean) / 2)
+        combined = replace(
+            state.spectrum,
+            bands=bands,
+            lean=state.spectrum.lean if curvature else (state.spectrum.lean + adjoint.lean) / 2,
+        )
         # The quantity feels round-off in the solution to first order.
         noise = np.sqrt(state.noise**2 / (np.linalg.norm(state.noise) + 1e-300) * size / 10)
-        return replace(state, spectrum=combined, norm=abs(self._value(state)) ** 0.5, noise=noise)
+        return replace(state, spectrum=combined, norm=value**0.5, noise=noise)
 
     def compare(self, state: State, richer: State, parent: Ints) -> Verdict:
         """Add to the change in the quantity a generous estimate of the error that is left."""
@@ -73,5 +80,13 @@ class Goal(Model):
             galerkin = Galerkin(data, space, held=galerkin.held)
         load = functional.load(space.skeleton.size)
         field = Field(space.layout, space.degrees, galerkin.system.solve(load, galerkin.dirichlet(data)))
-        found = spectrum(data, space.mortars, field, Residual.of(data, field) + functional)
+        found = self.primal.estimate(data, space, field, Residual.of(data, field) + functional)
         return found, float(np.sqrt(energy(state.data, field).sum()))
+
+
+def _curved(quantity: Quantity) -> bool:
+    """Return whether the quantity is an integral that is not linear in the solution's derivatives."""
+    if not isinstance(quantity, Integral):
+        return False
+    slopes = quantity.expression.variables - {"x", "y", "u", "v"}
+    return "mises" in slopes or any(quantity.expression.derivative(name).variables & slopes for name in slopes)

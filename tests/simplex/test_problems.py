@@ -120,7 +120,12 @@ def test_strategies_plug_in():
         ({"boundary": [hp.Dirichlet(0, where="z == 2")]}, CUBE, {}, "selects nothing.*z from 0 to 1"),
         ({"boundary": [hp.Dirichlet(0, "frnt")]}, CUBE, {}, "front"),
         ({"quantities": {"T": {"value": "u", "at": [0, 0, 2]}}}, CUBE, {}, "outside the domain"),
-        ({"boundary": [hp.Dirichlet(0, "left")]}, hp.Mesh.rectangle(0, 0, 1, 1, axisymmetric=True), {}, "on the axis"),
+        (
+            {"boundary": [hp.Dirichlet(0, "left")]},
+            hp.Mesh.rectangle(0, 0, 1, 1, axisymmetric=True),
+            {},
+            "only the axis",
+        ),
     ],
 )
 def test_refusals_name_their_cause(keys, mesh, settings, words):

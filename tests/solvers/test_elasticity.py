@@ -141,6 +141,13 @@ def test_a_free_notch_does_not_lock(poisson, tol):
     assert result.unknowns < 14000
 
 
+def test_a_goal_sees_the_locking_of_its_adjoint():
+    problem, exact = notch(0.4999, quantities={"shift": {"value": "u", "at": [-0.3, 0.4]}})
+    result = hp.solve(problem, l_shape(), goal="shift", tol=1e-2)
+    value = as_expression(exact[0], "exact", problem.define)(x=np.array(-0.3), y=np.array(0.4))
+    assert abs(result.quantities["shift"] / value - 1) < 1.05 * result.error_estimate < 1e-2
+
+
 @pytest.mark.parametrize(
     ("problem", "message"),
     [

@@ -55,3 +55,13 @@ def test_a_goal_works_with_pure_neumann_data():
 def test_an_unknown_goal_lists_the_quantities():
     with pytest.raises(hp.InputError, match=r"names no quantity.*mean"):
         hp.solve(manufactured(SMOOTH, quantities={"mean": {"integral": "u"}}), square(), goal="man")
+
+
+@pytest.mark.parametrize("tol", [1e-3, 1e-8])
+def test_an_energy_meets_the_tolerance_although_its_adjoint_vanishes(tol):
+    boundary = [hp.Dirichlet(0, where="y == 0 and x < 0"), hp.Dirichlet(500, "right")]
+    problem = hp.Problem(boundary=boundary, quantities={"q": {"integral": "u_x**2 + u_y**2"}})
+    result = hp.solve(problem, hp.Mesh.rectangle(-1, 0, 1, 1), tol=tol, goal="q")
+
+    assert result.status == "converged"
+    assert result.quantities["q"] == pytest.approx(170158.543265, rel=tol)
