@@ -97,7 +97,7 @@ class Evolution:
 
     def _initial(self) -> _Reached:
         stride = self._passes[0].initial()
-        return _Reached(stride, min(self._figure(stride, np.array([np.linalg.norm(stride.spectrum.errors), 0])), 1), [])
+        return _Reached(stride, min(self._figure(stride, np.array([stride.space_error, 0])), 1), [])
 
     def _verified(self, target: float, report: Report | None) -> _Reached:
         """Bring both passes to a time, and repeat them from the start at lower levels until they agree."""
@@ -108,7 +108,7 @@ class Evolution:
             norms = self._timeline.equation.at(second.instant.time), self._timeline.storage.at(second.instant.time)
             errors, floors = separations(second.field, first.field, norms), second.sizes
             # The passes can agree by chance, so the last step's own estimates count as well.
-            errors[0] = max(errors[0], 1.2 * np.hypot(np.linalg.norm(second.spectrum.errors), second.time_errors[0]))
+            errors[0] = max(errors[0], 1.2 * np.hypot(second.space_error, second.time_errors[0]))
             figure = self._figure(second, errors)
             if figure <= tol or self._miss:
                 break
@@ -147,7 +147,7 @@ class Evolution:
         """Return the larger of the relative errors in energy and in L2; the first cannot see a wrong constant."""
         settings, noise = self._task.settings, stride.round_off[0]
         if settings.atol is None:  # round-off excuses only a solution that is nothing but round-off
-            excused = np.array([noise * (stride.sizes[0] <= noise), 0])
+            excused = np.array([10 * noise * (stride.sizes[0] <= noise), 0])
         else:
             excused = settings.atol * np.array([1, np.sqrt(self._timeline.end)])
         sizes = np.maximum(stride.sizes, excused / settings.tol)

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from hpadapt._arrays import Floats
+from hpadapt._arrays import Floats, Ints
 from hpadapt._discretization.space import Space
 from hpadapt._discretization.timeline import MASS
 from hpadapt._mesh.coarsening import merged
@@ -17,13 +17,16 @@ from hpadapt._solvers.position import Position
 from hpadapt._solvers.schemes import EULER, Scheme
 from hpadapt._solvers.spectral import Spectral
 from hpadapt._solvers.stride import Aim, Stride, StrideModel
+from hpadapt._strategies.decay import decay
+from hpadapt._strategies.plans import Plan
+from hpadapt._strategies.step import Step
 from hpadapt._strategies.thinning import thinned
 
 _MOST_STEPS = 100_000  # from one saved time to the next
+_LOWEST = 3  # degree after coarsening, without obstacles
 _SHORTEST = 1e-13  # step, as a part of the time
-_REFINED = 0.7  # refinement goes so far below the level, so that a mesh lasts for some steps
-_THINNED = 0.4  # and coarsening stays so far below it
-_EMBEDDED = 2  # the estimate of a step is for a solution of lower order, and may exceed the level so much
+_REFINED = 0.5  # refinement goes so far below the level, so that a mesh lasts for some steps
+_THINNED = 0.2  # and coarsening stays so far below it
 _INITIAL_LIMITS = {"max_unknowns": 20_000, "max_steps": 20}  # rough initial data have no finite energy
 
 
@@ -48,9 +51,8 @@ class March:
         self.task, self.position, self.level, self.rank = task, start, level, rank
         self.stride: Stride | None = None
         self.history: list[Record] = []
-        self._step, self._figure = np.inf, 0.0
-        self._unthinned = self._trusted = self._leaps = 0
-        self._leapt = -np.inf
+        self._step, self._leapt = np.inf, -np.inf
+        self._unthinned = self._leaps = 0
 
     def initial(self) -> Stride:
         """Return the initial data on a mesh of their own, as a step of no length."""
@@ -87,7 +89,8 @@ class March:
             stop = stops[min(np.searchsorted(stops, self.position.time + 10 * _SHORTEST * target), len(stops) - 1)]
             stride = self.stride = self._accepted(float(stop), aim)
             self.position, unknowns = stride.reached, stride.stepper.assembly.unknowns
-            self.history.append(Record(unknowns, len(stride.field.degrees), self._figure, self._seconds(), stride.end))
+            figure = stride.space_error / float(stride.references[0] or 1)
+            self.history.append(Record(unknowns, len(stride.field.degrees), figure, self._seconds(), stride.end))
             yield stride, self.history[-1]
         raise Stop("limit", f"{_MOST_STEPS} time steps do not reach the next saved time; ask for a larger tolerance")
 
@@ -100,7 +103,7 @@ class March:
             stride = Stride(self.position, stop if count <= 1 else float(now + (stop - now) / count), aim, scheme)
             if not np.isfinite(stride.sizes).all():
                 raise Stop("stalled", "the solution overflows; rescale the data")
-            if self._time_excess(stride) <= 1 and self._needs_refining(stride):
+            if self._time_excess(stride) <= 1 and stride.space_error > stride.allowed(self.level)[0]:
                 stride = self._resolved(stride)
                 self.position = stride.start
             excess = self._time_excess(stride)
@@ -118,18 +121,8 @@ class March:
     def _time_excess(self, stride: Stride) -> float:
         """Return the step's error as a part of what is allowed, such that the global error follows the level."""
         scheme = self.task.scheme
-        level = (_EMBEDDED * self.level) ** (scheme.local_order / scheme.order)
+        level = (scheme.allowance * self.level) ** (scheme.local_order / scheme.order)
         return float((stride.time_errors / stride.allowed(level)).max())
-
-    def _needs_refining(self, stride: Stride) -> bool:
-        """Estimate the error in space. Far from a saved time, a mesh with room to spare is trusted for a few steps."""
-        if self._trusted and stride.aim.time - stride.end > 4 * (stride.end - stride.start.time):
-            self._trusted -= 1
-            return False
-        error = float(np.linalg.norm(stride.spectrum.errors))
-        excess, self._figure = error / stride.allowed(self.level)[0], error / float(stride.references[0] or 1)
-        self._trusted = min(len(self.history) // 8, 3 if excess < 0.8 else 0)
-        return bool(excess > 1)
 
     def _leap(self, end: float, aim: Aim) -> Stride:
         """Cross a jump of an obstacle. No step resolves that, but implicit Euler is exact for it."""
@@ -145,13 +138,13 @@ class March:
         if outcome.status != "converged":
             self.stride = self.stride or stride
             raise Stop(outcome.status, outcome.message.removesuffix("; the error figure is not verified"))
-        self._trusted = 0
-        self._needs_refining(stride)
         return stride
 
     def _refined(self, stride: Stride, settings: Settings) -> tuple[Stride, Outcome]:
         """Run the adaptive loop on one step."""
         settings = replace(settings, tol=_REFINED * self.level, atol=_REFINED * float(stride.round_off[0]))
+        if settings.decision == "decay" and stride.advance.contact and stride.field.layout.roots.dimension == 1:
+            settings = replace(settings, decision=_ahead)
         model = StrideModel(stride, self.task.define)
         loop = Loop(Spectral(model, stride.field.layout, stride.field.degrees, settings), settings, self.task.started)
         for _ in loop.steps():
@@ -162,17 +155,19 @@ class March:
     def _thin(self, aim: Aim) -> None:
         """Every few steps, merge cells and lower degrees for as long as that saves enough."""
         stride, self._unthinned = self.stride, self._unthinned + 1
-        if stride is None or self._unthinned < 3 or not stride.estimated:
+        if stride is None or self._unthinned < 3:
             return
         top, self._unthinned = self.task.settings.max_degree, 0
-        limits = min(2 + self.rank, 3 if stride.advance.contact else 4, top), top
+        # At a low degree a smooth solution looks rough, and would be cut again.
+        limits = min(2 + min(self.rank, 1) if stride.advance.contact else _LOWEST + min(self.rank, 2), top), top
         allowed = _THINNED * stride.allowed(self.level)[0]
         for _ in range(4):
             field, fading = stride.field, stride.fading(max(aim.time - stride.end - 3 * self._step, 0))
             capacity, level = stride.instant.storage.means[MASS], allowed**2 / len(field.degrees)
             pairs, degrees = thinned(field, stride.present, fading, capacity, level, limits)
             degrees = np.delete(degrees, pairs[:, 1], axis=0)
-            if (degrees + 1).prod(axis=1).sum() > 0.88 * (field.degrees + 1).prod(axis=1).sum():
+            before, after = ((each + 1).prod(axis=1).sum() for each in (field.degrees, degrees))
+            if after > 0.88 * before:
                 return
             layout, holder = merged(field.layout, pairs)
             self.position, self._unthinned = self.position.coarsened(Space(layout, degrees), holder), 1
@@ -180,3 +175,12 @@ class March:
 
     def _seconds(self) -> float:
         return time.perf_counter() - self.task.started
+
+
+def _ahead(step: Step, marked: Ints) -> Plan:
+    """Cut twice as deep as `decay`, ahead of a moving free boundary: in 1D a new mesh costs more than unknowns do."""
+    plan = decay(step, marked)
+    for cell, cuts in plan.cuts.items():
+        if len(cuts) == 1 and cell not in plan.parts:
+            plan.cuts[cell] = [*cuts, (0, 0, 0.5), (1, 0, 0.5)]
+    return plan

@@ -17,7 +17,7 @@ from hpadapt._discretization.space import Space
 from hpadapt._estimators.complementarity import defect
 from hpadapt._problems.problem import Problem
 from hpadapt._problems.settings import Settings
-from hpadapt._solvers.active_set import Constraint, Pinned, solve_bounded
+from hpadapt._solvers.active_set import Constraint, Pinned, assembled, solve_bounded
 from hpadapt._solvers.forces import ContactSolution
 from hpadapt._solvers.loop import Verdict
 from hpadapt._solvers.model import Linear, Model, State, round_off
@@ -38,7 +38,8 @@ class Obstructed(Linear):
 
     def solve(self, space: Space, previous: State | None, parent: Ints) -> State:
         data, bounds = self.sample(space, previous, parent), self.bounds
-        assembly = NodalAssembly(data, space)
+        assembly = assembled(data, space, nodal=True)
+        assert isinstance(assembly, NodalAssembly)
         slack = 1e-3 * self.settings.tol * previous.norm if previous else 0.0
         constraint = Constraint(
             assembly, bounds.signs, bounds.at_nodes(assembly, 0), bounds.penalty, slack, is_floating(data)

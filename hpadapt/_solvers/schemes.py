@@ -13,12 +13,15 @@ class Scheme:
 
     local_order
         The power of the step in the difference of the two solutions.
+    allowance
+        By what factor that difference, the error of the worse solution, may exceed the error aimed for.
     """
 
     matrix: Floats
     embedded: Floats
     order: int
     local_order: int
+    allowance: float = 2
 
     @property
     def gamma(self) -> float:
@@ -30,7 +33,7 @@ EULER = Scheme(np.array([[0.5, 0], [0.5, 0.5]]), np.array([1.0, 0.0]), 1, 2)
 
 # Alexander (1977). A free boundary allows no higher order.
 _GAMMA = 1 - np.sqrt(0.5)
-SECOND = Scheme(np.array([[_GAMMA, 0], [1 - _GAMMA, _GAMMA]]), np.array([1.0, 0.0]), 2, 2)
+SECOND = Scheme(np.array([[_GAMMA, 0], [1 - _GAMMA, _GAMMA]]), np.array([1.0, 0.0]), 2, 2, 3)
 
 # Hairer and Wanner (1996), section IV.6.
 FOURTH = Scheme(

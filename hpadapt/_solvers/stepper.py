@@ -7,7 +7,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from hpadapt._arrays import EPS, Bools, Floats
-from hpadapt._discretization.assembly import Assembly, NodalAssembly
+from hpadapt._discretization.assembly import NodalAssembly
 from hpadapt._discretization.coefficients import Coefficients
 from hpadapt._discretization.data import Data
 from hpadapt._discretization.field import Field
@@ -15,7 +15,7 @@ from hpadapt._discretization.residual import apply_form, energy
 from hpadapt._discretization.source import Source
 from hpadapt._discretization.space import Space
 from hpadapt._discretization.timeline import MASS, Timeline
-from hpadapt._solvers.active_set import Constraint, Pinned, Touch, solve_bounded
+from hpadapt._solvers.active_set import Constraint, Pinned, Touch, assembled, solve_bounded
 from hpadapt._solvers.schemes import Scheme
 
 
@@ -56,7 +56,7 @@ class Stepper:
     def __init__(self, timeline: Timeline, space: Space) -> None:
         self.timeline, self.space = timeline, space
         self._data, self._storage = timeline.on(space.layout, int(space.degrees.max()))
-        self.assembly = (NodalAssembly if timeline.bounds else Assembly)(self._data, space)
+        self.assembly = assembled(self._data, space, nodal=timeline.bounds is not None)
         self._last: Instant | None = None
         self._systems: dict[str, tuple[float, Pinned]] = {}
 

@@ -112,11 +112,6 @@ class Stride:
         plain = spectrum(self._shifted(data), self.stepper.space.mortars, self.field, residual)
         return found.added_to(plain) if found else plain
 
-    @property
-    def estimated(self) -> bool:
-        """Whether `present` has been computed."""
-        return "present" in vars(self)
-
     def fading(self, span: float) -> Fading:
         """Return the weights of errors at a time `span` before the next saved time."""
         return Fading.of(self.instant.data.form.scales, self.instant.storage.means[MASS], span, self._horizon)
@@ -133,6 +128,10 @@ class Stride:
         ]
         bands = self.fading(self.aim.time).of_projection(gap, initial.unseen, self.field.degrees)
         return replace(weighted, bands=weighted.bands + bands)
+
+    @property
+    def space_error(self) -> float:
+        return float(np.linalg.norm(self.spectrum.errors))
 
     def solution(self, tol: float, define: Mapping[str, Any]) -> Solution:
         """Return the solution for users. Its source holds the storage term, so that its outflows balance."""
