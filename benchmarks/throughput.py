@@ -6,6 +6,7 @@ FOLDER holds `ngsolve_peer.py`. "One solve" is the mesh, the data, the assembly 
 """
 
 import argparse
+import compileall
 import gc
 import json
 import os
@@ -119,6 +120,7 @@ def scaling():
 
 
 def start_up():
+    compileall.compile_dir(Path(hp.__file__).parent, quiet=1)  # as installing does
     with tempfile.TemporaryDirectory() as folder:
         Path(folder, "tiny.toml").write_text(TINY)
         commands = (

@@ -131,7 +131,7 @@ class Sampling:
         # Unequal rules keep the points off the diagonal, where a formula may be singular.
         (xi, along_x), (eta, along_y) = _rule(self.modes[0], 0), _rule(self.modes[1], 2)
         nx, ny = self.modes
-        series, roughness = [], []
+        series, roughness = np.empty(0), []
         for part in chunks(len(boxes), len(xi) * len(eta)):
             some = boxes[part]
             with np.errstate(all="ignore"):
@@ -140,10 +140,12 @@ class Sampling:
                 self.sample(some.owner, *some.grid(xi[:nx], eta[: ny + 2]), False)  # raises, with the place
                 values = np.nan_to_num(values, posinf=0, neginf=0)
             table = tensor(along_x, values, along_y)
-            series.append(table[..., :nx, :ny])
+            if not series.size:
+                series = np.empty((len(boxes), table.shape[1], nx, ny))
+            series[part] = table[..., :nx, :ny]
             tops = table[..., max(nx - 2, 1) :, :ny], table[..., :nx, max(ny - 2, 1) :]
             roughness.append(np.stack([np.sqrt(np.einsum("bqij,bqij->bq", top, top)) for top in tops], axis=2))
-        return np.concatenate(series), np.concatenate(roughness)
+        return series, np.concatenate(roughness)
 
     def _hidden(self, boxes: Boxes, series: Floats, visible: Floats) -> Bools:
         """Return the directions in which to halve the boxes whose series miss something on the fine grid."""

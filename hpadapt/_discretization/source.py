@@ -63,7 +63,9 @@ class Source:
         sampling = Sampling(sample, *frame, allowed)
         boxes, local = sampling.resolve(start, survey, budget)
         # In a very thin cell, even round-off along it would count as a large error.
-        local[abs(local) < 4 * EPS * abs(local[:, :, :4, :4]).max(axis=(2, 3), keepdims=True)] = 0
+        for part in chunks(len(local), local[0].size):
+            sizes = abs(local[part])
+            local[part] *= sizes >= 4 * EPS * sizes[:, :, :4, :4].max(axis=(2, 3), keepdims=True)
         if local.shape[3] < modes:
             local = np.pad(local, [(0, 0)] * 3 + [(0, modes - local.shape[3])])
         singular = np.zeros_like(unseen)
@@ -89,7 +91,7 @@ def _project(boxes: Boxes, local: Floats, scales: Scales, series: Floats, oscill
     """Fill in the last three arrays from the series `local` on each box."""
     count, modes = len(series), series.shape[2]
     whole, pieces = boxes.area == 1, np.flatnonzero(boxes.area < 1)
-    series[boxes.owner[whole]] = local[whole]
+    series[boxes.owner[whole]] = local[whole] if len(pieces) else local
     # The last two modes stand in for all that sampling could not see.
     tops = np.stack([np.einsum("bqij,bqij->b", top, top) for top in (local[:, :, -2:], local[..., -2:])], axis=1)
     nearest = np.clip(0.5, boxes.low, boxes.low + boxes.width)

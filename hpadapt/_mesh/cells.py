@@ -1,5 +1,8 @@
 """Exact cell boxes and mortars, and the local edit of the graph that cuts a cell in two."""
 
+import gc
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import NamedTuple
 
 import networkx as nx
@@ -34,6 +37,18 @@ class Bank(NamedTuple):
 
 # The two banks of a shared segment. Their starts are the same point, so `start > end` marks a reversed side.
 Mortar = tuple[Bank, Bank]
+
+
+@contextmanager
+def without_collection() -> Iterator[None]:
+    """Pause the cycle collector, which would scan a large graph again and again while it is being built."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
 
 
 def exact(fraction: float) -> int:

@@ -11,7 +11,7 @@ import numpy as np
 
 from hpadapt._arrays import EPS, Bools, Floats, Ints, frozen
 from hpadapt._geometry.roots import Pair, Roots
-from hpadapt._mesh.cells import ONE, Cell, cut, join
+from hpadapt._mesh.cells import ONE, Cell, cut, join, without_collection
 from hpadapt._mesh.first_cells import first_cells, slit_sides
 from hpadapt._mesh.search import CutTree
 from hpadapt._mesh.topology import Topology
@@ -48,6 +48,7 @@ class Layout:
     slits: Bools
 
     @classmethod
+    @without_collection()
     def of(cls, roots: Roots, cuts: Iterable[tuple[int, int, int]] = ()) -> "Layout":
         """Return one cell per root, cut further only where a side is part boundary and part interface.
 
@@ -91,12 +92,14 @@ class Layout:
 
     def as_start(self, boundaries: Mapping[str, Bools], regions: Mapping[str, Bools]) -> "Layout":
         """Return the same cells as a starting mesh, with further names given per present cell."""
-        return replace(
+        start = replace(
             self,
             origin=np.arange(len(self)),
             boundaries={name: self.boundary(name) for name in self.boundaries} | dict(boundaries),
             regions={name: self.region(name) for name in self.regions} | dict(regions),
         )
+        vars(start)["topology"] = self.topology
+        return start
 
     def ancestors(self, coarser: "Layout") -> Ints | None:
         """Return the cell of `coarser` from which each cell was cut, or None if one comes from none of them."""
@@ -231,6 +234,7 @@ class Layout:
             low[item, d] = (self.cells[cells[item]].spans[d][0] - start) / (end - start)
         return low, self.width[cells] / coarser.width[parents]
 
+    @without_collection()
     def cut(self, plans: Iterable[tuple[int, Sequence[Cut]]]) -> tuple["Layout", Ints]:
         """Carry out the cuts planned for some cells. Return the new layout and the parent of each of its cells.
 

@@ -11,7 +11,7 @@ from scipy.sparse.csgraph import connected_components
 
 from hpadapt._arrays import Bools, Floats, Ints
 from hpadapt._geometry.roots import SIDE_CORNERS
-from hpadapt._mesh.cells import Bank, Cell
+from hpadapt._mesh.cells import Bank, Cell, without_collection
 
 NORMAL = np.array([0, 0, 1, 1])  # the direction across each side
 
@@ -34,6 +34,7 @@ class Topology:
     corners: Ints
 
     @classmethod
+    @without_collection()
     def read(cls, graph: nx.MultiGraph, cells: Sequence[Cell], dimension: int) -> "Topology":
         """Read the mortars off the graph."""
         banks = [bank for _, _, mortar in graph.edges(data="mortar") for bank in mortar]
