@@ -69,10 +69,10 @@ def put():
     example = runpy.run_path(str(ROOT / "examples" / "time" / "american_put.py"))
     corner = hp.Problem(boundary=[hp.Dirichlet("hypot(x, y)**(2/3) * sin(mod(atan2(y, x), 2*pi)/1.5)")])
     l_shape = hp.Mesh.from_polygon([(0, 0), (1, 0), (1, 1), (-1, 1), (-1, -1), (0, -1)])
-    unit = timed(corner, l_shape, 1e-8, repeats=5)[1]
+    unit = timed(corner, l_shape, 1e-8, repeats=20)[1]
     rows = [["L-shape at 1e-08", "", "", "", f"{unit:.2f}", 1]]
     for tol in 1e-3, 1e-4, 1e-5:
-        result, seconds = timed(example["put"](), example["MESH"], tol, repeats=3)
+        result, seconds = timed(example["put"](), example["MESH"], tol, repeats=6)
         price, edge = f"{result.solution(100):.6f}", f"{result.contact.boundary.geoms[0].x:.3f}"
         rows.append([f"put at {tol:.0e}", price, edge, len(result.history), f"{seconds:.2f}", f"{seconds / unit:.1f}"])
     return table(["run", "price", "exercise boundary", "time steps", "seconds", "L-shapes"], rows)
