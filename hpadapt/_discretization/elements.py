@@ -73,7 +73,9 @@ class Elements:
         lengths = np.repeat(sizes, sizes)
         pointers = np.concatenate([[0], np.cumsum(lengths)]).astype(np.int32)
         shifts = pointers[:-1] - np.repeat(np.cumsum(sizes, dtype=np.int32) - sizes, sizes)
-        columns = np.arange(pointers[-1], dtype=np.int32) - np.repeat(shifts, lengths)
+        columns = np.arange(pointers[-1], dtype=np.int32)
+        for rows in chunks(len(lengths), int(sizes.max())):
+            columns[pointers[rows.start] : pointers[1:][rows][-1]] -= np.repeat(shifts[rows], lengths[rows])
         return csr_array((np.concatenate(self._complements), columns, pointers), shape=(len(lengths),) * 2)
 
     def definite(self) -> bool:

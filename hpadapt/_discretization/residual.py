@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hpadapt._arrays import Floats
+from hpadapt._arrays import Floats, frozen
 from hpadapt._discretization.coefficients import Coefficients
 from hpadapt._discretization.data import Data
 from hpadapt._discretization.field import Field
@@ -27,8 +27,10 @@ class Residual:
     @classmethod
     def of(cls, data: Data, field: Field) -> "Residual":
         stress, boundary = apply_form(data.form, field), data.boundary
-        volume, m = data.source.series.copy(), stress.shape[3]
-        volume[:, :, :m, :m] -= stress[:, :, 0]
+        volume, m = frozen(data.source.series.view()), stress.shape[3]
+        if any(test == 0 for _, test, _, _ in data.form.means):
+            volume = volume.copy()
+            volume[:, :, :m, :m] -= stress[:, :, 0]
         natural = boundary.series * ~boundary.fixed[..., None]
         sides, masses = boundary.robin
         if len(sides):

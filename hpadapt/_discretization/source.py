@@ -72,6 +72,8 @@ class Source:
         if (boxes.area < 1).any():
             fixed = equation.fixed[layout.origin].all(axis=2) & layout.topology.on_boundary
             singular = mend_last_boxes(sampling, boxes, local, fixed)
+        if np.array_equal(boxes.owner, np.arange(len(layout))):
+            series = local
         _project(boxes, local, form.scales, series, oscillation, unseen)
         return cls(series, oscillation, unseen, singular, boxes, size)
 
@@ -91,7 +93,8 @@ def _project(boxes: Boxes, local: Floats, scales: Scales, series: Floats, oscill
     """Fill in the last three arrays from the series `local` on each box."""
     count, modes = len(series), series.shape[2]
     whole, pieces = boxes.area == 1, np.flatnonzero(boxes.area < 1)
-    series[boxes.owner[whole]] = local[whole] if len(pieces) else local
+    if series is not local:
+        series[boxes.owner[whole]] = local[whole]
     # The last two modes stand in for all that sampling could not see.
     tops = np.stack([np.einsum("bqij,bqij->b", top, top) for top in (local[:, :, -2:], local[..., -2:])], axis=1)
     nearest = np.clip(0.5, boxes.low, boxes.low + boxes.width)

@@ -88,10 +88,18 @@ def _condense(load: Floats, degrees: Ints, scales: Scales, sides: _Sides) -> Flo
 
 def flux_jumps(mortars: Mortars, outflux: Floats) -> Floats:
     """Return the series of the flux's jump on each inner side."""
-    sides, lengths = mortars.sides.ravel(), mortars.lengths.ravel()
-    intervals = Intervals(mortars.starts.ravel(), lengths, outflux.shape[2])
-    fluxes = intervals.restrict(outflux[sides]) * abs(lengths)[:, None, None]
-    return sum_by(sides, intervals.moments(np.repeat(fluxes[::2] + fluxes[1::2], 2, axis=0)), len(outflux))
+    jumps, (slave, master) = np.zeros_like(outflux), mortars.sides[mortars.matching].T
+    signs = np.where(np.arange(outflux.shape[2]) % 2, mortars.lengths[mortars.matching, 1, None, None], 1)
+    shared = outflux[master] + signs * outflux[slave]
+    jumps[master], jumps[slave] = shared, signs * shared
+    sides, starts, lengths = (
+        array[~mortars.matching].ravel() for array in (mortars.sides, mortars.starts, mortars.lengths)
+    )
+    if len(sides):
+        intervals, (owners, rows) = Intervals(starts, lengths, outflux.shape[2]), np.unique(sides, return_inverse=True)
+        fluxes = intervals.restrict(outflux[sides]) * abs(lengths)[:, None, None]
+        jumps[owners] = sum_by(rows, intervals.moments(np.repeat(fluxes[::2] + fluxes[1::2], 2, axis=0)), len(owners))
+    return jumps
 
 
 def _side_bands(mortars: Mortars, degrees: Ints, scales: Scales, sides: _Sides, fixed: Bools) -> Floats:
@@ -113,10 +121,15 @@ def _side_bands(mortars: Mortars, degrees: Ints, scales: Scales, sides: _Sides, 
     if pairs.any():
         _solve_across_thin_cells(response, load, stiffness, leader, signs[:, 0], pairs, sides.link)
     response = response[leader] * signs
-    low, high = response.reshape(count, 2, 2, parts, modes).transpose(2, 0, 1, 3, 4)
-    squares = low**2 + high**2
-    energy = (sides.soft * squares + sides.link * np.where(pairs, (low - high) ** 2, squares)) / (squares + 1e-300)
-    energy = ((np.repeat(energy, 2, axis=1).reshape(load.shape) + ground) * response**2).sum(axis=1)
+    energy = np.empty((len(load), modes))
+    for part in chunks(count, 4 * parts * modes):
+        rows = slice(4 * part.start, 4 * part.stop)
+        both = response[rows].reshape(-1, 2, 2, parts, modes)
+        squares, gaps = both[:, :, 0] ** 2 + both[:, :, 1] ** 2, (both[:, :, 0] - both[:, :, 1]) ** 2
+        unit = sides.soft[part] + sides.link[part] * np.where(pairs[part], gaps / (squares + 1e-300), 1)
+        energy[rows] = (
+            (np.repeat(unit, 2, axis=1).reshape(-1, parts, modes) + ground[rows]) * response[rows] ** 2
+        ).sum(axis=1)
     energy[master] += energy[slave] * (m <= own[slave, None])
     energy *= m > own[:, None]
 
@@ -133,6 +146,8 @@ def _ground(mortars: Mortars, scales: Scales, modes: int) -> Floats:
     """Return the stiffness that neighbours add to the bands of a side that they do not match."""
     sides, lengths = mortars.sides[~mortars.matching], abs(mortars.lengths[~mortars.matching])[..., None]
     across, count = scales.diffusion[sides // 4, :, NORMAL[sides % 4]], 4 * len(scales.reaction)
+    if not len(sides):
+        return np.zeros((count, 1, 1))
     conductivity = np.sqrt(scales.diffusion[sides // 4]).prod(axis=3)
     deep = sum_by(sides.ravel(), (conductivity[:, ::-1] * lengths).reshape(sides.size, across.shape[2]), count)
     thin = np.minimum(across * lengths, (across * lengths)[:, ::-1]).reshape(sides.size, across.shape[2])
