@@ -37,9 +37,8 @@ def main(runs=240, first=0):
     print(f"\n{runs} runs: {false} converged with a true error above the tolerance, {missed} did not converge")
     for kind, values in ratios.items():
         low, median, most, high = np.quantile(values or [np.nan], [0, 0.5, 0.9, 1])
-        print(
-            f"{kind} / true error, {len(values)} runs: {low:.2f} to {high:.2f}, median {median:.2f}, 90 % below {most:.2f}"
-        )
+        spread = f"{low:.2f} to {high:.2f}, median {median:.2f}, 90 % below {most:.2f}"
+        print(f"{kind} / true error, {len(values)} runs: {spread}")
     return false
 
 

@@ -134,9 +134,7 @@ def start_up():
                 subprocess.run([sys.executable, *command], cwd=folder, capture_output=True, check=True)
                 times.append(time.perf_counter() - started)
     ours, imports = map(statistics.median, seconds)
-    print(
-        f"A tiny problem takes {ours:.2f} s from the shell, {ours / imports:.2f} times the imports alone ({imports:.2f} s)."
-    )
+    print(f"A tiny problem takes {ours:.2f} s, {ours / imports:.2f} times the imports alone ({imports:.2f} s).")
 
 
 def main():

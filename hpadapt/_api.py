@@ -18,8 +18,9 @@ from hpadapt._problems.settings import Settings
 from hpadapt._result import Details, Result
 from hpadapt._resume import resumed_run, resumed_time
 from hpadapt._solvers.drivers import run_for
-from hpadapt._solvers.loop import Outcome, Record, Run
+from hpadapt._solvers.method import Outcome, Record, Run
 from hpadapt._strategies.step import Step
+from hpadapt._threads import one_thread
 
 OnStep = Callable[[Record], None]
 _T = TypeVar("_T")
@@ -98,14 +99,16 @@ class _Computation:
         self._started = time.perf_counter()
         self._run: Any = self._new_run()
         steps = self._run.steps(self._report)
-        step = next(steps)
+        with one_thread():
+            step = next(steps)
         while self._run.outcome is None:
             try:
                 self._keep(step)
                 if self._live and self._live.checkpoints:
                     self._live.checkpoint(self._so_far(step))
                 yield step
-                step = next(steps)
+                with one_thread():
+                    step = next(steps)
             except KeyboardInterrupt as interrupt:  # the run knows its best result
                 step = steps.throw(interrupt)
         outcome = self._run.outcome

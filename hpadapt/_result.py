@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 from hpadapt._arrays import Floats
 from hpadapt._io.output import write_result
-from hpadapt._solvers.loop import Record
+from hpadapt._solvers.method import Record
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -16,7 +16,7 @@ from hpadapt._problems.problem import Problem
 from hpadapt._problems.settings import Settings
 from hpadapt._result import Result
 from hpadapt._solvers.drivers import run_for
-from hpadapt._solvers.loop import Run
+from hpadapt._solvers.method import Run
 
 
 def transferred(earlier: Result, mesh: Mesh, path: Path) -> Result:

@@ -27,7 +27,8 @@ def integrate(
 ) -> Floats:
     """Return the integral of each of the integrand's arrays over boxes of cells, or of the sides 4*cell + side.
 
-    A `survey` is a cheaper integrand with the same narrow features, which are then searched for. `allowance` gives a box's error from the integral of the absolute value.
+    A `survey` is a cheaper integrand with the same narrow features, which are then searched for.
+    `allowance` gives a box's error from the integral of the absolute value.
     """
     layout, modes = field.layout, max(12, 2 * field.size + 2)
     frame = (side_sampling_frame if sides else cell_sampling_frame)(layout, modes)

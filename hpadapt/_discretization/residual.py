@@ -66,7 +66,7 @@ class Residual:
 
 
 def apply_form(form: Coefficients, field: Field) -> Floats:
-    """Return the series of what multiplies v and its two derivatives in a(field, v), shape (cell, component, 3, m, m)."""
+    """Return the series of the factors of v and its two slopes in a(field, v), shape (cell, component, 3, m, m)."""
     series, size = field.series, field.size
     m = size if form.uniform.all() else form.modes
     stress = np.zeros((*series.shape[:3], m, m))

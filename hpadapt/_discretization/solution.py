@@ -96,7 +96,7 @@ class Solution:
         return np.flatnonzero(self._layout.boundary(boundary))
 
     def _at(self, x: ArrayLike, y: ArrayLike | None, function: Callable[[Points], Floats]) -> Any:
-        """Evaluate `function`, which returns shape (..., item, 1, 1), at scattered points; drop its axes of length 1."""
+        """Evaluate `function`, which returns shape (..., item, 1, 1), at any points; drop its axes of length 1."""
         if (y is None) != (self._layout.roots.dimension == 1):
             raise InputError("a point needs both x and y" if y is None else "a point of an interval has x alone")
         try:

@@ -18,8 +18,9 @@ class Source:
 
     series : shape (cell, component, mode, mode)
     oscillation : shape (cell, 3)
-        The squared L2 norm of the rest, in three parts: what varies along xi, along eta, and in any way. The first two carry the weight
-        `4*t*(1 - t)` of their direction, which is all that Poincare's inequality for high modes needs.
+        The squared L2 norm of the rest, in three parts: what varies along xi, along eta, and in any way.
+        The first two carry the weight `4*t*(1 - t)` of their direction, which is all that Poincare's inequality for
+        high modes needs.
     unseen : shape (cell, direction)
         An estimate of the squared energy of the response to the rest, by the direction in which that varies.
     singular : shape (cell, 2)

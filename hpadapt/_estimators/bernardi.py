@@ -1,9 +1,9 @@
 """The weighted residual indicators of Bernardi (1996), and their coefficients.
 
-In 1D the indicator is `h**(1 - alpha)/N * |(I f + u'') d**(alpha/2)|`: eq. 1.14 for alpha = 1, and eq. 1.20 for 0. In 2D it
-is eq. 2.9, whose flux jumps are taken mortar by mortar; for alpha = 0 that is eq. 2.36. The paper has Poisson's equation
-on squares of one degree. Elsewhere h is the longer size, N the lower degree, and the residual that of the equation at
-hand, divided by the root of the diffusion.
+In 1D the indicator is `h**(1 - alpha)/N * |(I f + u'') d**(alpha/2)|`: eq. 1.14 for alpha = 1, and eq. 1.20 for 0.
+In 2D it is eq. 2.9, whose flux jumps are taken mortar by mortar; for alpha = 0 that is eq. 2.36. The paper has
+Poisson's equation on squares of one degree. Elsewhere h is the longer size, N the lower degree, and the residual that
+of the equation at hand, divided by the root of the diffusion.
 """
 
 from dataclasses import replace

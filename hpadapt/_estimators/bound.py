@@ -1,9 +1,9 @@
 """A guaranteed upper bound on the energy error (Prager and Synge 1947), with no unknown constant.
 
 For any flux q, and with w a correction of the solution u_h, integration by parts splits the residual into
-`(q - A grad u_h, grad v) + (c w, v) + (robin w, v)` and into the defects of q: in its divergence, across the mortars and
-on the natural boundary. Each defect has zero mean on its cell or side, so it is the divergence or the normal trace of a
-local flux whose norm is known. The distance of u_h from the conforming functions adds in squares.
+`(q - A grad u_h, grad v) + (c w, v) + (robin w, v)` and into the defects of q: in its divergence, across the mortars
+and on the natural boundary. Each defect has zero mean on its cell or side, so it is the divergence or the normal trace
+of a local flux whose norm is known. The distance of u_h from the conforming functions adds in squares.
 """
 
 from dataclasses import replace
@@ -138,7 +138,7 @@ def _flux_distance(form: Coefficients, field: Field, shift: Field, flux: Floats,
 
 
 def _extremes(form: Coefficients) -> tuple[Floats, Floats]:
-    """Return diagonal forms below and above each cell's: diffusion in both directions, and reaction; shape (cell, 3)."""
+    """Return diagonal forms below and above each cell's: diffusion per direction, and reaction; shape (cell, 3)."""
 
     def bounds(terms: Terms) -> Floats:
         xx, yy, mass = terms[_XX], terms[_YY], terms.get(_MASS, np.zeros(1))

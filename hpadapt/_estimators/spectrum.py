@@ -1,7 +1,7 @@
 """Spectral error indicators: per cell and direction, the energy of the error in each polynomial degree.
 
-Up to the cell's degree N a band is the solution's own. Beyond it, the residual is tested against that band and scaled to
-energy by a local solve. In 1D these are the coefficients `eta_km` of Bernardi (1996), Theorem 1.4, up to a factor.
+Up to the cell's degree N a band is the solution's own. Beyond it, the residual is tested against that band and scaled
+to energy by a local solve. In 1D these are the coefficients `eta_km` of Bernardi (1996), Theorem 1.4, up to a factor.
 """
 
 from dataclasses import dataclass, replace

@@ -19,7 +19,7 @@ from hpadapt._io.atomic import replacing
 from hpadapt._io.restart_mesh import Arrays, layout_from, mesh_arrays, shaped
 from hpadapt._io.restart_solution import solution_arrays, solutions_from
 from hpadapt._mesh.mesh import Mesh
-from hpadapt._solvers.loop import Record
+from hpadapt._solvers.method import Record
 
 VERSION = 1
 

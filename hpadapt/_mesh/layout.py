@@ -141,7 +141,7 @@ class Layout:
 
     @cached_property
     def _near_origin(self) -> tuple[Bools | None, Floats]:
-        """Which coordinates of which cells would cancel in their root's map, and their exact values at the lower corner.
+        """Which coordinates of a cell would cancel in its root's map, and their exact values at its lower corner.
 
         So a formula that is singular at x = 0 or y = 0 is resolved even where that lies inside a straight root.
         """

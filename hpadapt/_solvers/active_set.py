@@ -16,8 +16,8 @@ from hpadapt._discretization.data import Data
 from hpadapt._discretization.direct import Solver, factorize
 from hpadapt._discretization.space import Space
 from hpadapt._errors import InputError
-from hpadapt._solvers.loop import Stop
 from hpadapt._solvers.memory import available
+from hpadapt._solvers.method import Stop
 
 _MOST_ITERATIONS = 500
 

@@ -18,8 +18,8 @@ from hpadapt._simplex.solution import SimplexSolution
 from hpadapt._simplex.space import Space
 from hpadapt._simplex.system import Dirichlet, Solved, solve
 from hpadapt._simplex.verification import overstatement, verified
-from hpadapt._solvers.loop import Approximation, Stop, Verdict
 from hpadapt._solvers.memory import available
+from hpadapt._solvers.method import Approximation, Stop, Verdict
 from hpadapt._strategies.step import Step
 
 _CALIBRATE_AT = 200, 2000  # unknowns; a verification costs next to nothing there

@@ -8,7 +8,8 @@ from hpadapt._mesh.mesh import Mesh
 from hpadapt._problems.problem import Problem
 from hpadapt._problems.quantities import PointValue
 from hpadapt._problems.settings import Settings
-from hpadapt._solvers.loop import Loop, Run
+from hpadapt._solvers.loop import Loop
+from hpadapt._solvers.method import Run
 from hpadapt._solvers.model import Linear, Model
 from hpadapt._solvers.spectral import Spectral, starting_degrees
 

@@ -23,7 +23,7 @@ from hpadapt._problems.conditions import Robin
 from hpadapt._problems.problem import Problem
 from hpadapt._problems.settings import Settings
 from hpadapt._solvers.elasticity import ElasticSolution, check_reports
-from hpadapt._solvers.loop import Verdict
+from hpadapt._solvers.method import Verdict
 from hpadapt._solvers.model import Model, State, round_off
 from hpadapt._solvers.shift_invert import ALGEBRAIC_SHARE, Modes, lowest_modes
 

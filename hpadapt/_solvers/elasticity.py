@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from hpadapt._arrays import Floats, Ints
+from hpadapt._checks import choice
 from hpadapt._discretization.binding import Binding
 from hpadapt._discretization.boxes import Boxes
 from hpadapt._discretization.coefficients import rules
@@ -25,11 +26,10 @@ from hpadapt._discretization.wedges import singular_exponent
 from hpadapt._errors import AccuracyWarning, InputError
 from hpadapt._estimators.incompressible import elastic_spectrum
 from hpadapt._estimators.spectrum import Spectrum
-from hpadapt._checks import choice
 from hpadapt._problems.problem import Problem
 from hpadapt._problems.quantities import Flux, PointValue
 from hpadapt._problems.settings import Settings
-from hpadapt._solvers.loop import Stop
+from hpadapt._solvers.method import Stop
 from hpadapt._solvers.model import Linear, State
 
 

@@ -17,8 +17,8 @@ from hpadapt._errors import InputError
 from hpadapt._mesh.mesh import Mesh
 from hpadapt._problems.problem import Problem
 from hpadapt._problems.settings import Settings
-from hpadapt._solvers.loop import Approximation, Outcome, Record, Stop
 from hpadapt._solvers.march import March, Task
+from hpadapt._solvers.method import Approximation, Outcome, Record, Stop
 from hpadapt._solvers.position import Position
 from hpadapt._solvers.schemes import EULER, FOURTH, SECOND
 from hpadapt._solvers.stride import Stride

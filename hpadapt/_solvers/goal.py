@@ -21,7 +21,7 @@ from hpadapt._estimators.regularity import missed_mass
 from hpadapt._estimators.spectrum import Spectrum
 from hpadapt._problems.problem import Problem
 from hpadapt._problems.quantities import Integral, Quantity
-from hpadapt._solvers.loop import Verdict
+from hpadapt._solvers.method import Verdict
 from hpadapt._solvers.model import Linear, Model, State
 
 

@@ -12,7 +12,8 @@ from hpadapt._discretization.space import Space
 from hpadapt._discretization.timeline import MASS
 from hpadapt._mesh.coarsening import merged
 from hpadapt._problems.settings import Settings
-from hpadapt._solvers.loop import Loop, Outcome, Record, Stop
+from hpadapt._solvers.loop import Loop
+from hpadapt._solvers.method import Outcome, Record, Stop
 from hpadapt._solvers.position import Position
 from hpadapt._solvers.schemes import EULER, Scheme
 from hpadapt._solvers.spectral import Spectral

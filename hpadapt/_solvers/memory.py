@@ -8,7 +8,7 @@ import numpy as np
 from hpadapt._arrays import Ints
 from hpadapt._discretization.coefficients import Coefficients
 from hpadapt._discretization.elements import separable
-from hpadapt._solvers.loop import Stop
+from hpadapt._solvers.method import Stop
 
 _ALWAYS_FITS = 2e8
 

@@ -23,7 +23,7 @@ from hpadapt._errors import InputError
 from hpadapt._estimators.bound import bound_applies, jump_bounds, residual_bounds
 from hpadapt._estimators.spectrum import Spectrum, spectrum
 from hpadapt._problems.settings import Settings
-from hpadapt._solvers.loop import Verdict
+from hpadapt._solvers.method import Verdict
 
 
 @dataclass(frozen=True, eq=False)

@@ -18,7 +18,7 @@ from hpadapt._problems.conditions import Dirichlet, Neumann
 from hpadapt._problems.problem import Problem
 from hpadapt._problems.settings import Settings
 from hpadapt._solvers.damping import Attempt, Iterate, correction, newton
-from hpadapt._solvers.loop import Stop, Verdict
+from hpadapt._solvers.method import Stop, Verdict
 from hpadapt._solvers.model import Linear, State, round_off
 from hpadapt._solvers.starts import Harmonic, guesses
 

@@ -19,7 +19,7 @@ from hpadapt._problems.problem import Problem
 from hpadapt._problems.settings import Settings
 from hpadapt._solvers.active_set import Constraint, Pinned, assembled, solve_bounded
 from hpadapt._solvers.forces import ContactSolution
-from hpadapt._solvers.loop import Verdict
+from hpadapt._solvers.method import Verdict
 from hpadapt._solvers.model import Linear, Model, State, round_off
 
 

@@ -35,7 +35,7 @@ EULER = Scheme(np.array([[0.5, 0], [0.5, 0.5]]), np.array([1.0, 0.0]), 1, 2)
 _GAMMA = 1 - np.sqrt(0.5)
 SECOND = Scheme(np.array([[_GAMMA, 0], [1 - _GAMMA, _GAMMA]]), np.array([1.0, 0.0]), 2, 2, 3)
 
-# Hairer and Wanner (1996), section IV.6.
+# Hairer and Wanner (1996).
 FOURTH = Scheme(
     np.array(
         [

@@ -11,8 +11,8 @@ from hpadapt._discretization.residual import Residual
 from hpadapt._discretization.space import Space
 from hpadapt._discretization.system import Galerkin
 from hpadapt._solvers.krylov import Ritz, dominant
-from hpadapt._solvers.loop import Stop
 from hpadapt._solvers.memory import available
+from hpadapt._solvers.method import Stop
 
 ALGEBRAIC_SHARE = 1e-3  # of the tolerance
 _GAP = 0.03  # the block grows until its last eigenvalue is this far beyond those wanted, as seen from the shift

@@ -12,7 +12,8 @@ from hpadapt._problems.problem import Problem
 from hpadapt._problems.quantities import PointValue
 from hpadapt._problems.settings import Settings
 from hpadapt._simplex.binding import Binding, bind_simplices
-from hpadapt._solvers.loop import Loop, Run
+from hpadapt._solvers.loop import Loop
+from hpadapt._solvers.method import Run
 
 _HIGHEST = {2: 4, 3: 2}  # the degree, by dimension
 

@@ -13,15 +13,14 @@ from hpadapt._estimators.regularity import discontinuity, missed_mass, unresolve
 from hpadapt._mesh.layout import Layout
 from hpadapt._mesh.mesh import Mesh
 from hpadapt._problems.settings import Settings
-from hpadapt._solvers.loop import Approximation, Stop, Verdict, round_off_stop
 from hpadapt._solvers.memory import check_memory
+from hpadapt._solvers.method import Approximation, Stop, Verdict, round_off_stop
 from hpadapt._solvers.model import Model, State
 from hpadapt._strategies.decay import decay, reach
 from hpadapt._strategies.lineage import Lineage
 from hpadapt._strategies.plans import Plan
 from hpadapt._strategies.plugins import Strategy
 from hpadapt._strategies.step import Insight, Step
-from hpadapt._threads import threads_for
 
 _DEEPEST = 400  # halvings; the areas of smaller cells would underflow
 _COARSEST_GRAIN = 2.0**-20  # a formula that is singular in a cell with fewer floats across cannot be integrated
@@ -42,7 +41,7 @@ class Spectral:
     def solve(self) -> Approximation:
         space, parent, lineage = self._next
         self._check_size(space, self.settings.max_unknowns if self._solved else np.inf)
-        with threads_for(space.degrees.prod(axis=1).sum()), np.errstate(over="ignore", invalid="ignore"):
+        with np.errstate(over="ignore", invalid="ignore"):
             state = self.model.solve(space, self.state if self._solved else None, parent)
         if not (np.isfinite(state.norm) and np.isfinite(state.spectrum.bands).all()):
             raise Stop("stalled", "the solution overflows; rescale the data")
@@ -78,10 +77,7 @@ class Spectral:
         )
 
     def verify(self) -> Verdict:
-        with threads_for(self.state.unknowns):
-            return self._verdict(self.state)
-
-    def _verdict(self, state: State) -> Verdict:
+        state = self.state
         self._check_size(state.space, np.inf, extra=3)
         verdict = self.model.bound(state)
         if verdict is None or not np.isfinite(verdict.error):
@@ -114,8 +110,8 @@ class Spectral:
             place = layout.describe(*layout.centers[(step.indicators * frozen).argmax()])
             raise Stop(
                 "stalled",
-                f"near {place} the cells have shrunk to the round-off in the coordinates, and the solution is still not "
-                "resolved; move that point to the origin, or ask for a larger tolerance",
+                f"near {place} the cells have shrunk to the round-off in the coordinates, and the solution is still "
+                "not resolved; move that point to the origin, or ask for a larger tolerance",
             )
         marked = marked[~(frozen | quiet)[marked]] if step.indicators[marked].any() else marked
         plan = self._decision.decide(step, marked, state.space.degrees, self.settings.max_degree)
@@ -164,7 +160,7 @@ class Spectral:
         if isinstance(jump := self._jump, tuple):
             return (
                 f"the Dirichlet data jump by {jump[2]:.3g} at {layout.describe(*jump[:2])}, so no solution has finite "
-                "energy; make the data continuous there, or set a goal"
+                "energy; make the data continuous there"
             )
         worst = state.spectrum.errors.argmax()
         if lineage.streak[worst] >= 30 and max(lineage.exponent(state.spectrum)[worst], lineage.rate[worst]) < 0.005:

@@ -17,7 +17,7 @@ from hpadapt._estimators.complementarity import Defect, defect
 from hpadapt._estimators.fading import Fading
 from hpadapt._estimators.spectrum import Spectrum, spectrum
 from hpadapt._solvers.forces import ContactSolution
-from hpadapt._solvers.loop import Verdict
+from hpadapt._solvers.method import Verdict
 from hpadapt._solvers.model import Model, State, round_off
 from hpadapt._solvers.position import Position
 from hpadapt._solvers.schemes import Scheme

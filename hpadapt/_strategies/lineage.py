@@ -21,7 +21,7 @@ class Lineage:
     energy, rate
         The ancestor's energy beyond degree 1, and its own `exponent`.
     expected
-        The squared indicator if the solution is smooth (Melenk and Wohlmuth 2001, section 4.2).
+        The squared indicator if the solution is smooth (Melenk and Wohlmuth 2001).
     trimmed
         Whether the run has lowered degrees already. Doing so twice could make it go round in a cycle.
     """

@@ -78,7 +78,7 @@ class Step:
 
     @property
     def spectra(self) -> Floats:
-        """The size of each band, shape (element, direction, band); band m belongs to degree m. NaN where there is none."""
+        """The size of each band, shape (element, direction, band). Band m belongs to degree m, or is NaN."""
         if self._insight is None:
             return np.full((*self.mesh.degrees.shape, 1), np.nan)
         spectra = np.sqrt(self._insight.spectrum.bands[:, : self.mesh.degrees.shape[1]]) / self._insight.norm
