@@ -124,9 +124,15 @@ class Coefficients:
 
     def rules(self, cells: Bools | None = None, entries: int = 1 << 15) -> Iterator[Rule]:
         """Yield the quadrature of the cells that are not uniform, or of those among them that a mask selects."""
+        if cells is None and len(self.boxes) <= 64:
+            return iter(self._few_rules)
         return rules(
             self.layout, self.boxes if cells is None else self.boxes[cells[self.boxes.owner]], self.modes, entries
         )
+
+    @cached_property
+    def _few_rules(self) -> list[Rule]:
+        return list(rules(self.layout, self.boxes, self.modes))
 
     @cached_property
     def scales(self) -> "Scales":

@@ -70,7 +70,7 @@ def apply_form(form: Coefficients, field: Field) -> Floats:
     series, size = field.series, field.size
     m = size if form.uniform.all() else form.modes
     stress = np.zeros((*series.shape[:3], m, m))
-    for (i, test, j, trial), means in form.means.items():
+    for (i, test, j, trial), means in form.means.items() if form.uniform.any() else ():
         stress[:, i, test, :size, :size] += (means * form.uniform)[:, None, None] * series[:, j, trial]
     for rule in form.rules():
         values = rule.values(series.reshape(len(series), -1, size, size))
@@ -85,7 +85,7 @@ def energy(data: Data, field: Field) -> Floats:
     """Return each cell's part of the squared energy norm."""
     form, series, size = data.form, field.series, field.size
     total = np.zeros(len(series))
-    for (i, test, j, trial), means in form.means.items():
+    for (i, test, j, trial), means in form.means.items() if form.uniform.any() else ():
         if bool(test) == bool(trial):
             weight = form.uniform * (means if test else np.maximum(means, 0))
             total += weight * np.einsum("cab,cab->c", series[:, i, test], series[:, j, trial])

@@ -93,7 +93,8 @@ def spectrum(data: Data, mortars: Mortars, field: Field, residual: Residual) -> 
     own, lean = _own_bands(field, data.form.scales)
     bands[:, :, 1 : field.size] += own
     bands[:, :, -1] += data.source.unseen
-    _add_side_errors(bands, data, mortars, field)
+    if data.layout.dimension == 2:
+        _add_side_errors(bands, data, mortars, field)
     bands[:, data.layout.roots.dimension :] = 0
     scales, degrees = data.form.scales, field.degrees
     carried = (scales.drift > degrees[:, None] * scales.diffusion).any(axis=(1, 2))
