@@ -111,6 +111,8 @@ def grade_layers(plan: Plan, insight: Insight, cells: Ints, ends: Ints, final: F
             outer = 2.0 ** min(np.ceil(np.log2(widths * insight.layer[cell, d])), -1)
             own = int(insight.spectrum.degrees[cell, d] if end else plan.degrees[cell, d])
             inner = min(own + 1, insight.max_degree)
-            positions.append([] if not end else [outer / 4, outer] if end < 0 else [1 - outer, 1 - outer / 4])
-            degrees.append([inner, inner, own][::-end] if end else [own])
+            # A layer in the source may be wider than the equation's own.
+            depths = [outer / 4, outer, 4 * outer][: 2 + int(outer < 0.1 and insight.unseen[cell] > final[item])]
+            positions.append([] if not end else depths if end < 0 else [1 - depth for depth in reversed(depths)])
+            degrees.append([inner, inner, own, own][: len(depths) + 1][::-end] if end else [own])
         plan.grid(cell, positions, degrees)
