@@ -14,6 +14,7 @@ from hpadapt._simplex.oscillation import oscillation
 from hpadapt._simplex.space import Field
 from hpadapt._simplex.system import Dirichlet, Solved, solve
 
+_MARGIN = 1.15  # with rough data inside cells, the sum alone reads up to an eighth too low
 _SLOWEST = 0.97  # the largest r; a solution like r**0.05 has less at every degree offered
 
 
@@ -34,7 +35,7 @@ def verified(equation: Equation, solved: Solved, eta: Floats, floating: bool, su
     ratio = np.minimum(_around(vertices, finer) / (_around(vertices, eta**2) + 1e-300), _SLOWEST)
     # By symmetry one degree may add nothing, so the finer indicator sets a floor.
     rest = np.maximum(gap * ratio / (1 - ratio), finer / overstatement(space.cells.dimension, space.degree) ** 2)
-    return gap + rest + oscillation(equation, residual, survey)
+    return _MARGIN**2 * (gap + rest + oscillation(equation, residual, survey))
 
 
 def _around(vertices: Ints, values: Floats) -> Floats:

@@ -80,3 +80,10 @@ def test_the_diffusion_may_vanish_on_the_boundary():
     problem = manufactured("cos(x)*exp(y)", diffusion="x", boundary=[hp.Dirichlet("cos(x)*exp(y)", where="x > 0")])
 
     assert_kept_promise(hp.solve(problem, square(), tol=1e-6), 1e-6)
+
+
+def test_a_floating_part_is_refused_with_its_place():
+    mesh = hp.Mesh.join([square(), hp.Mesh.rectangle(3, 0, 4, 1, cells=1)])
+
+    with pytest.raises(hp.InputError, match=r"around \(3\.5, 0\.5\)"):
+        hp.solve(hp.Problem(source=1, boundary=[hp.Dirichlet(0, where="x == 0")]), mesh)
