@@ -2,8 +2,7 @@
 
 import os
 
-if "HPADAPT_BENCHMARK_THREADS" not in os.environ:
-    os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1", MKL_NUM_THREADS="1")
+os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1", MKL_NUM_THREADS="1")
 
 import json
 import subprocess

@@ -9,7 +9,6 @@ import argparse
 import compileall
 import gc
 import json
-import os
 import statistics
 import subprocess
 import sys
@@ -91,9 +90,6 @@ def one_solve(peers):
         "hpadapt with `fast`, estimated and verified": (__file__, "--measure", "verified"),
     } | ({"NGSolve": (peers / "ngsolve_peer.py", "throughput")} if peers else {})
     figures = {name: last_json(*command) for name, command in runs.items()}
-    os.environ.update(HPADAPT_BENCHMARK_THREADS="", OMP_NUM_THREADS="2", OPENBLAS_NUM_THREADS="2")
-    figures["hpadapt, verified, on two threads"] = last_json(__file__, "--measure", "verified")
-    os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")
     rows = [[name, f"{each['seconds']:.1f}", f"{each['peak_mib']:.0f}"] for name, each in figures.items()]
     print(table(["128 x 128 cells of degree 8", "seconds", "MiB"], rows))
 
