@@ -9,7 +9,7 @@ from functools import cache, lru_cache
 import numpy as np
 from numpy.polynomial import legendre as series
 
-from hpadapt._arrays import Floats, frozen
+from hpadapt._arrays import Bools, Floats, Ints, frozen
 
 
 @cache
@@ -88,6 +88,12 @@ def tensor(along_x: Floats, array: Floats, along_y: Floats) -> Floats:
     if along_y.ndim == 2:  # one large product is much faster than many small ones
         return along_x @ (array.reshape(-1, array.shape[-1]) @ along_y.T).reshape(*array.shape[:-1], len(along_y))
     return along_x @ (array @ along_y.swapaxes(-1, -2))
+
+
+def within(degrees: Ints, size: int) -> Bools:
+    """Return which of `size` modes per direction are at most `degrees`; shapes (..., 2) to (..., size, size)."""
+    inside = np.arange(size) <= degrees[..., None]
+    return inside[..., 0, :, None] & inside[..., 1, None, :]
 
 
 @lru_cache(maxsize=8192)

@@ -7,9 +7,9 @@ import numpy as np
 
 from hpadapt._arrays import Floats
 from hpadapt._discretization.boxes import Boxes, Sampling
-from hpadapt._discretization.coefficients import cell_sampling_frame, rules
 from hpadapt._discretization.data import Data
 from hpadapt._discretization.points import Points, Terms, on_sides
+from hpadapt._discretization.quadrature import rules
 from hpadapt._discretization.residual import Residual
 from hpadapt._discretization.solution import Solution, point_of
 from hpadapt._polynomials import gauss, legendre
@@ -95,7 +95,7 @@ def _add_over_cells(series: Floats, data: Data, solution: Solution, expression: 
         def allowed(some: Boxes, local: Floats) -> Floats:
             return 1e-4 * (some.area @ np.linalg.norm(local, axis=(2, 3))) / some.area[:, None]
 
-        boxes = Sampling(sample, *cell_sampling_frame(layout, modes), allowed).resolve(boxes, True, 300)[0]
+        boxes = Sampling.on_cells(layout, modes, sample, allowed).resolve(boxes, True, 300)[0]
     for rule in rules(layout, boxes, modes):
         values = _sensitivities(solution, expression, rule.points) * rule.points.measure[:, None]
         rule.accumulate(series.reshape(len(series), -1, modes, modes), rule.moments(values))

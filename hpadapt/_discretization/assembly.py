@@ -14,9 +14,10 @@ from hpadapt._discretization.data import Data
 from hpadapt._discretization.dense import element_matrices, stabilise
 from hpadapt._discretization.field import Field
 from hpadapt._discretization.points import Points
-from hpadapt._discretization.space import Space, resolve_chains, sparse
+from hpadapt._discretization.space import Space, resolve_chains
 from hpadapt._discretization.system import Galerkin
-from hpadapt._polynomials import basis, legendre, lobatto, tensor, values_of_basis
+from hpadapt._polynomials import basis, legendre, lobatto, tensor, values_of_basis, within
+from hpadapt._sparse import sparse
 
 
 class Assembly:
@@ -32,8 +33,7 @@ class Assembly:
 
     def __init__(self, data: Data, space: Space) -> None:
         self.space, self.size, self._galerkin = space, space.skeleton.size, Galerkin(data, space)
-        k, degrees = np.arange(self.size), space.degrees
-        self.exists = (k <= degrees[:, :1])[:, :, None] & (k <= degrees[:, 1:])[:, None]
+        self.exists = within(space.degrees, self.size)
         self._number = np.cumsum(self.exists).reshape(self.exists.shape) - 1
         self._slots, inner = self._number[space.skeleton.slots], self._number[:, 2:, 2:][self.exists[:, 2:, 2:]]
         self.own = np.empty(len(self._slots) + len(inner), dtype=int)
@@ -95,7 +95,7 @@ class Assembly:
         """Return the matrix of a form, and of the terms of `Boundary.robin`."""
         degrees, entries = self.space.degrees, []
         # The basis is hierarchical, so cells of similar degrees can share a batch.
-        similar = (degrees + 1) // 2 @ [64, 1] * (form.layout.roots.dimension == 2)
+        similar = (degrees + 1) // 2 @ [64, 1] * (form.layout.dimension == 2)
         for members in groups(2 * similar + form.uniform):
             nx, ny = (degrees[members].max(axis=0) + 1).tolist()
             for part in chunks(len(members), (nx * ny) ** 2, 1 << 20):
@@ -206,7 +206,7 @@ class NodalAssembly(Assembly):
     def _skeleton_ties(self) -> csr_array:
         """Express each slave's nodes by its master's, and resolve the chains."""
         space, count = self.space, len(self._slots)
-        if space.layout.roots.dimension == 1:  # the slaves are plain copies
+        if space.layout.dimension == 1:  # the slaves are plain copies
             return space.extension
         unknown, free = space.unknown_of, np.flatnonzero(space.unknown_of >= 0)
         chosen = np.empty(space.extension.shape[1], dtype=int)

@@ -70,10 +70,14 @@ class Boundary:
             grown(getattr(self, name), getattr(old, name), kept)
         return replace(self, boxes=Boxes.joined(old.boxes[kept[old.boxes.owner]], self.boxes))
 
+    @property
+    def robin_boxes(self) -> Boxes:
+        return self.boxes[self.has_robin[self.boxes.owner]]
+
     @cached_property
     def robin(self) -> tuple[Ints, Floats]:
         """The Robin sides, and on each the integrals of the coefficient times `L_i*L_j`, shape (item, mode, mode)."""
-        modes, boxes = self.series.shape[2], self.boxes[self.has_robin[self.boxes.owner]]
+        modes, boxes = self.series.shape[2], self.robin_boxes
         sides, rows = np.unique(boxes.owner, return_inverse=True)
         if not len(sides):
             return sides, np.zeros((0, modes, modes))
@@ -114,7 +118,7 @@ class Boundary:
         def sample(sides: Ints, t: Floats, _: Floats, lenient: bool) -> Floats:
             return self.values(sides, t, lenient)[..., None]
 
-        sampling = Sampling(sample, *side_sampling_frame(layout, modes), allowed)
+        sampling = Sampling.on_sides(layout, modes, sample, allowed)
         boxes, local = sampling.resolve(
             self.boxes, survey, 1000 + 4 * len(np.unique(self.boxes.owner)) - len(self.boxes)
         )
@@ -143,12 +147,6 @@ class Boundary:
         inner = np.flatnonzero(boxes.owner[1:] == boxes.owner[:-1])
         ends[inner + 1, :, 0] = ends[inner, :, 1]
         return ends
-
-
-def side_sampling_frame(layout: Layout, modes: int) -> tuple[tuple[int, int], Floats, Floats]:
-    """Return the arguments of `Sampling` that describe the sides, whose parameter is the boxes' first direction."""
-    sizes, grain = (np.repeat(a[:, [1, 1, 0, 0]].reshape(-1, 1), 2, axis=1) for a in (layout.sizes, layout.grain))
-    return (modes if layout.roots.dimension == 2 else 1, 1), sizes / layout.roots.diameter, grain
 
 
 def _slopes(series: Floats, ends: Floats) -> Floats:

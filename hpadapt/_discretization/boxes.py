@@ -7,16 +7,20 @@ from functools import cache
 import numpy as np
 
 from hpadapt._arrays import EPS, Bools, Floats, Ints, chunks, groups, ragged
+from hpadapt._mesh.layout import Layout
+from hpadapt._mesh.topology import ALONG
 from hpadapt._polynomials import analysis, gauss, legendre, tensor
 
 NARROWEST_FEATURE = 1e-3  # of the domain's extent
 SURVEY_SPACING = NARROWEST_FEATURE / np.sqrt(2)  # a grid this fine has a point in every disc of that diameter
 SMALLEST_BOX = 2.0**-30  # of its cell
 COARSEST_GRAIN = 2.0**-13  # a box must span so many floats that its Gauss points stay off its ends
+OFF_CENTRE = 0.4871  # for the middle of an interval, to miss singularities at round numbers
 _PROBE = 1e-6  # where values beyond the outermost Gauss points are checked for a jump
 
 # (owners, xi (item, a), eta (item, b), lenient) -> values (item, quantity, a, b)
 Sampler = Callable[[Ints, Floats, Floats, bool], Floats]
+Allowance = Callable[["Boxes", Floats], Floats]
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,6 +61,10 @@ class Boxes:
         upper = np.stack([place % 2 * cuts[:, 0], place >> cuts[:, 0]], axis=1)
         return Boxes(self.owner[item], self.low[item] + upper * width, width)
 
+    def tiling(self, count: int) -> "Boxes":
+        """Return these boxes, and a whole one for each of the `count` owners that has none."""
+        return Boxes.joined(self, Boxes.whole(np.flatnonzero(np.bincount(self.owner, minlength=count) == 0)))
+
     def inherited(self, children: "Boxes", parents: Ints) -> "Boxes":
         """Clip the boxes to `children`, which lie in the owners `parents`, and rescale them to the children."""
         order = np.argsort(self.owner, kind="stable")
@@ -87,7 +95,19 @@ class Sampling:
     modes: tuple[int, int]
     sizes: Floats
     grain: Floats
-    allowed: Callable[[Boxes, Floats], Floats]
+    allowed: Allowance
+
+    @classmethod
+    def on_cells(cls, layout: Layout, modes: int, sample: Sampler, allowed: Allowance) -> "Sampling":
+        """Return the sampling whose owners are the cells."""
+        counts = modes, modes if layout.dimension == 2 else 1
+        return cls(sample, counts, layout.sizes / layout.roots.diameter, layout.grain, allowed)
+
+    @classmethod
+    def on_sides(cls, layout: Layout, modes: int, sample: Sampler, allowed: Allowance) -> "Sampling":
+        """Return the sampling whose owners are the sides, with their parameter as the boxes' first direction."""
+        sizes, grain = (np.repeat(array[:, ALONG].reshape(-1, 1), 2, axis=1) for array in (layout.sizes, layout.grain))
+        return cls(sample, (modes if layout.dimension == 2 else 1, 1), sizes / layout.roots.diameter, grain, allowed)
 
     def resolve(self, boxes: Boxes, survey: bool, budget: int) -> tuple[Boxes, Floats]:
         """Halve boxes until the data are resolved, or `budget` more boxes are spent.
@@ -190,5 +210,5 @@ def _rule(modes: int, extra: int) -> tuple[Floats, Floats]:
 
 @cache
 def _survey_rule(count: int, modes: int) -> tuple[Floats, Floats]:
-    points = (np.arange(count) + 0.4871) / count  # off centre, to miss singularities at round numbers
+    points = (np.arange(count) + OFF_CENTRE) / count
     return points, legendre(points, modes)

@@ -5,9 +5,10 @@ from dataclasses import replace
 import numpy as np
 
 from hpadapt._arrays import Floats, Ints, groups
-from hpadapt._discretization.coefficients import lobatto_rule
 from hpadapt._discretization.data import Data
-from hpadapt._polynomials import derivative, legendre, lobatto
+from hpadapt._discretization.quadrature import lobatto_rule
+from hpadapt._mesh.topology import ALONG
+from hpadapt._polynomials import derivative, legendre, lobatto, within
 
 
 def source_moments(data: Data, degrees: Ints, lenient: bool = False) -> Floats:
@@ -30,7 +31,7 @@ def source_interpolant(data: Data, degrees: Ints) -> Floats:
     factors = np.where(k == degrees[..., None], degrees[..., None] / (2 * degrees[..., None] + 1), inside)
     with np.errstate(all="ignore"):
         series = source_moments(data, degrees, lenient=True) * factors[:, None, 0, :, None] * factors[:, None, 1, None]
-    projection = data.source.series * inside[:, None, 0, :, None] * inside[:, None, 1, None]
+    projection = data.source.series * within(degrees, len(k))[:, None]
     return np.where(np.isfinite(series).all(axis=(1, 2, 3), keepdims=True), series, projection)
 
 
@@ -38,7 +39,7 @@ def collocated(data: Data, degrees: Ints) -> Data:
     """Return the data with the rule's moments for loads, and interpolated Dirichlet values."""
     boundary, series = data.boundary, data.boundary.series.copy()
     sides = np.unique(boundary.boxes.owner)
-    orders = degrees[:, [1, 1, 0, 0]].ravel()[sides]
+    orders = degrees[:, ALONG].ravel()[sides]
     for members in groups(orders):
         some, count = sides[members], int(orders[members[0]]) + 1
         (t, weights), fixed = lobatto(count), boundary.fixed[some, :, None]

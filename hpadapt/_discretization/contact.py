@@ -46,7 +46,7 @@ class Contact:
 
     @cached_property
     def _shapes(self) -> tuple[Any, Any]:
-        if self._level._layout.roots.dimension == 1:
+        if self._level._layout.dimension == 1:
             return _intervals(self._nodes[np.unique(self._nodes[:, 0], return_index=True)[1]] * [1, 0, 1])
         from scipy.spatial import Delaunay
 

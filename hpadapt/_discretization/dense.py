@@ -7,9 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from hpadapt._arrays import Floats, Ints, groups
-from hpadapt._discretization.coefficients import Coefficients, lobatto_rule
+from hpadapt._discretization.coefficients import Coefficients
 from hpadapt._discretization.families import Family, value_table
-from hpadapt._discretization.space import ring
+from hpadapt._discretization.quadrature import lobatto_rule
+from hpadapt._discretization.skeleton import ring
 from hpadapt._polynomials import slopes_of_basis
 
 

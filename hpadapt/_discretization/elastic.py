@@ -27,7 +27,7 @@ class ElasticEquation(Equation):
 
     def __init__(self, binding: Binding) -> None:
         super().__init__(binding)
-        self._axisymmetric = binding.layout.roots.axisymmetric
+        self._axisymmetric = binding.layout.axisymmetric
         if self._axisymmetric:
             self._check_axis()
 

@@ -10,10 +10,12 @@ from hpadapt._arrays import Bools, Floats, Ints, chunks, groups
 from hpadapt._discretization.coefficients import Coefficients
 from hpadapt._discretization.dense import Condensed, DenseCells, condense, element_matrices, stabilise
 from hpadapt._discretization.families import Family
+from hpadapt._discretization.points import MASS, XX, YY
 from hpadapt._discretization.separable import SeparableCells
-from hpadapt._discretization.space import Skeleton
+from hpadapt._discretization.skeleton import Skeleton
+from hpadapt._polynomials import within
 
-_DIAGONAL = (0, 1, 0, 1), (0, 2, 0, 2), (0, 0, 0, 0)
+_DIAGONAL = XX, YY, MASS
 
 
 class Elements:
@@ -94,8 +96,8 @@ class Elements:
 
     def expand(self, values: Floats, load: Floats) -> Floats:
         """Return all coefficients, shaped like `load`, from those on the skeleton."""
-        (cell, i, j), k, degrees = self.skeleton.slots, np.arange(self.skeleton.size), self.skeleton.degrees
-        field = load * ((k <= degrees[:, :1])[:, None, :, None] & (k <= degrees[:, 1:])[:, None, None])
+        cell, i, j = self.skeleton.slots
+        field = load * within(self.skeleton.degrees, self.skeleton.size)[:, None]
         field[cell, :, i, j] = values.reshape(len(cell), -1)
         for batch in self._batches:
             window = batch.cells, slice(None), slice(batch.size), slice(batch.size)

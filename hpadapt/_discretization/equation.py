@@ -8,7 +8,7 @@ import numpy as np
 
 from hpadapt._arrays import Bools, Floats
 from hpadapt._discretization.binding import Binding
-from hpadapt._discretization.points import Points, Term, Terms
+from hpadapt._discretization.points import MASS, XX, XY, YY, Points, Term, Terms
 from hpadapt._errors import InputError
 from hpadapt._problems.conditions import Dirichlet, Robin
 from hpadapt._problems.expression import Expression
@@ -121,13 +121,13 @@ class ScalarEquation(Equation):
     def __init__(self, binding: Binding) -> None:
         super().__init__(binding)
         materials = binding.materials
-        self._keys: list[Term] = [(0, 1, 0, 1), (0, 2, 0, 2)]
+        self._keys: list[Term] = [XX, YY]
         if any(len(material.diffusion) > 1 for material in materials):
-            self._keys += [(0, 1, 0, 2), (0, 2, 0, 1)]
+            self._keys += [XY, (0, 2, 0, 1)]
         if any(part.constant != 0 for material in materials for part in material.advection or ()):
             self._keys += [(0, 0, 0, 1), (0, 0, 0, 2)]
         if any(material.reaction.constant != 0 for material in materials):
-            self._keys.append((0, 0, 0, 0))
+            self._keys.append(MASS)
 
     def terms(self, points: Points) -> Terms:
         return dict(zip(self._keys, self._by_material(points, self._terms_of), strict=True))

@@ -6,9 +6,10 @@ import numpy as np
 
 from hpadapt._arrays import Floats, Ints
 from hpadapt._discretization.boxes import Boxes
-from hpadapt._discretization.coefficients import rules
 from hpadapt._discretization.data import Data
 from hpadapt._discretization.field import Field
+from hpadapt._discretization.points import MASS
+from hpadapt._discretization.quadrature import rules
 from hpadapt._errors import InputError
 
 _REMEDY = "give it a Dirichlet or Robin condition, or a reaction"
@@ -17,7 +18,7 @@ _REMEDY = "give it a Dirichlet or Robin condition, or a reaction"
 def is_floating(data: Data) -> bool:
     """Return whether nothing fixes the level of the solution. Refuse the cases that a zero mean does not settle."""
     layout, (sides, masses) = data.layout, data.boundary.robin
-    held = data.boundary.fixed.reshape(len(layout), -1).any(axis=1) | (data.form.mean((0, 0, 0, 0)) != 0)
+    held = data.boundary.fixed.reshape(len(layout), -1).any(axis=1) | (data.form.mean(MASS) != 0)
     held[sides[masses[:, 0, 0] != 0] // 4] = True
     parts = layout.topology.parts
     loose = np.bincount(parts, held)[parts] == 0

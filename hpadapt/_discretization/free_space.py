@@ -8,10 +8,13 @@ from hpadapt._arrays import Bools, Ints
 from hpadapt._discretization.data import Data
 from hpadapt._discretization.families import bubbles_from_moments
 from hpadapt._discretization.field import Field
-from hpadapt._discretization.space import Entries, Mortars, Space
+from hpadapt._discretization.mortars import Mortars
+from hpadapt._discretization.space import Space
 from hpadapt._errors import InputError
 from hpadapt._mesh.layout import Layout
+from hpadapt._mesh.topology import ALONG
 from hpadapt._polynomials import values_of_basis
+from hpadapt._sparse import Entries
 
 
 class FreeSpace(Space):
@@ -23,7 +26,7 @@ class FreeSpace(Space):
     def __init__(self, layout: Layout, degrees: Ints, max_degree: int) -> None:
         degrees = degrees.copy()
         while True:
-            slaves = Mortars.choose(layout, degrees[:, [1, 1, 0, 0]].ravel()).sides[:, 0]
+            slaves = Mortars.choose(layout, degrees[:, ALONG].ravel()).sides[:, 0]
             least = np.bincount(slaves, minlength=4 * len(layout)).reshape(-1, 2, 2).max(axis=2)[:, ::-1] + 1
             if (degrees >= least).all():
                 break

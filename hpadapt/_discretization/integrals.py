@@ -5,9 +5,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from hpadapt._arrays import Floats, Ints
-from hpadapt._discretization.boundary import side_sampling_frame
 from hpadapt._discretization.boxes import Boxes, Sampling
-from hpadapt._discretization.coefficients import cell_sampling_frame
 from hpadapt._discretization.field import Field
 from hpadapt._discretization.points import Points, on_sides
 
@@ -31,7 +29,6 @@ def integrate(
     `allowance` gives a box's error from the integral of the absolute value.
     """
     layout, modes = field.layout, max(12, 2 * field.size + 2)
-    frame = (side_sampling_frame if sides else cell_sampling_frame)(layout, modes)
 
     def sampling(function: Integrand) -> Sampling:
         gross = np.zeros(1)
@@ -50,7 +47,7 @@ def integrate(
             gross = np.maximum(gross, boxes.area @ np.linalg.norm(series, axis=(2, 3)))
             return allowance(gross) / boxes.area[:, None]
 
-        return Sampling(sample, *frame, allowed)
+        return (Sampling.on_sides if sides else Sampling.on_cells)(layout, modes, sample, allowed)
 
     total, exact, budget = np.zeros(1), sampling(integrand), 4_000_000 // modes**2
     for first in range(0, len(start), _BATCH):

@@ -27,7 +27,7 @@ class Frame:
         import meshio
 
         layout, degrees = self.field.layout, self.field.degrees
-        flat = layout.roots.dimension == 1
+        flat = layout.dimension == 1
         orders = np.maximum(degrees.max(axis=1), _geometric_order(self.field))
         blocks, owners, arrays, count = [], [], [], 0
         for cells in groups(orders):
@@ -65,7 +65,7 @@ class Frame:
             region[:] = self.equation.binding.material[layout.origin]
         return {
             "degree_x": degrees[:, 0].astype(np.int32),
-            "degree_y": degrees[:, 1].astype(np.int32) * (layout.roots.dimension == 2),
+            "degree_y": degrees[:, 1].astype(np.int32) * (layout.dimension == 2),
             "level": np.round(-np.log2(layout.width.min(axis=1))).astype(np.int32),
             "indicator": self.indicators,
             "region": region,

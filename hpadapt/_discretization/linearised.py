@@ -12,11 +12,12 @@ from hpadapt._arrays import Bools, Floats, Ints
 from hpadapt._discretization.binding import Binding
 from hpadapt._discretization.boundary import Boundary
 from hpadapt._discretization.boxes import Boxes
-from hpadapt._discretization.coefficients import Coefficients, Scales
+from hpadapt._discretization.coefficients import Coefficients
 from hpadapt._discretization.data import Data
 from hpadapt._discretization.equation import ZERO, ScalarEquation
 from hpadapt._discretization.field import Field
-from hpadapt._discretization.points import Points, Term, Terms
+from hpadapt._discretization.points import MASS, Points, Term, Terms
+from hpadapt._discretization.scales import Scales
 from hpadapt._discretization.source import Source
 from hpadapt._problems.conditions import Condition, Robin
 from hpadapt._problems.expression import Expression
@@ -60,7 +61,7 @@ class Jacobian(Frozen):
     def __init__(self, binding: Binding) -> None:
         super().__init__(binding)
         self._slopes = {id(material): _slopes(material) for material in binding.materials}
-        self._extra = sorted({(0, 0, 0, 0)} | {key for slopes in self._slopes.values() for key, _, _ in slopes})
+        self._extra = sorted({MASS} | {key for slopes in self._slopes.values() for key, _, _ in slopes})
         self._on_boundary = {id(condition): _boundary_slopes(condition) for condition in binding.conditions}
 
     @property
@@ -163,9 +164,9 @@ def resampled(
     `noise` is the size, as in `Source`, of the round-off that the iterate carries into the source.
     """
     layout, modes, cells = data.layout, data.form.modes, len(data.layout)
-    form = Coefficients.sample(equation, layout, modes, accuracy, _tiling(data.form.boxes, cells), survey)
-    source = Source.sample(form, accuracy, _tiling(data.source.boxes, cells), survey, noise / accuracy)
-    sides = _tiling(data.boundary.boxes, 4 * cells)
+    form = Coefficients.sample(equation, layout, modes, accuracy, data.form.boxes.tiling(cells), survey)
+    source = Source.sample(form, accuracy, data.source.boxes.tiling(cells), survey, noise / accuracy)
+    sides = data.boundary.boxes.tiling(4 * cells)
     boundary = Boundary.sample(equation, layout, modes, accuracy, sides, None if survey else data.boundary.size)
     return Data(form, source, boundary, min(accuracy, data.accuracy))
 
@@ -180,7 +181,3 @@ def carried(data: Data, equation: Frozen, parent: Ints, surveyed: bool) -> Data:
         form, source = replace(form, boxes=whole), replace(source, boxes=whole)
     iterate = equation.iterate
     return Data(form, source, data.boundary, _KEEP_BOXES).refined(iterate.layout, parent, int(iterate.degrees.max()))
-
-
-def _tiling(boxes: Boxes, count: int) -> Boxes:
-    return Boxes.joined(boxes, Boxes.whole(np.flatnonzero(np.bincount(boxes.owner, minlength=count) == 0)))

@@ -10,13 +10,13 @@ import numpy as np
 
 from hpadapt._arrays import Floats, Ints
 from hpadapt._discretization.boxes import Boxes
-from hpadapt._discretization.coefficients import rules
 from hpadapt._discretization.data import Data
 from hpadapt._discretization.elastic import ElasticEquation, require
 from hpadapt._discretization.equation import Equation, ScalarEquation
 from hpadapt._discretization.field import Field
-from hpadapt._discretization.points import Points, Terms
-from hpadapt._polynomials import tensor, values_of_basis
+from hpadapt._discretization.points import MASS, Points, Terms
+from hpadapt._discretization.quadrature import rules
+from hpadapt._polynomials import tensor, values_of_basis, within
 from hpadapt._problems.expression import Expression
 from hpadapt._problems.material import Material
 
@@ -87,11 +87,10 @@ class Mass:
             density = rule.points.stacked([self._equation.density(rule.points) * rule.points.measure])
             rule.accumulate(self.means, rule.integrals(density[:, 0]))
             self._rules.append((rule, density))
-        self._plain, self._rules = self._rules[: len(plain)], self._rules[len(plain) :]
-        within = np.arange(degrees.max() + 1) <= degrees[..., None]
-        exists = within[:, None, 0, :, None] & within[:, None, 1, None]
-        self._exists = np.repeat(exists, self._equation.components, axis=1)
-        self._table = values_of_basis(within.shape[2])
+        self._varying = self._rules[len(plain) :]
+        size = int(degrees.max()) + 1
+        self._exists = np.repeat(within(degrees, size)[:, None], self._equation.components, axis=1)
+        self._table = values_of_basis(size)
 
     def packed(self, coefficients: Floats) -> Floats:
         """Return the row of an array of shape (cell, component, m, m), where m is above all degrees."""
@@ -116,7 +115,7 @@ class Mass:
         values, size = tensor(self._table, coefficients, self._table), len(self._table)
         series = np.zeros((*values.shape[:2], modes, modes))
         series[:, :, :size, :size] = values * (self.means * self.data.form.uniform)[:, None, None, None]
-        for rule, density in self._rules:
+        for rule, density in self._varying:
             rule.accumulate(series, rule.moments(rule.values(values) * density)[:, :, :modes, :modes])
         return series
 
@@ -132,10 +131,10 @@ class Mass:
     def samples(self) -> Samples:
         """The coefficients over the density. The hoop stiffness of a solid is no reaction."""
         found, parts = [], range(self._equation.components)
-        for rule, density in (*self._plain, *self._rules):
+        for rule, density in self._rules:
             points = rule.points
             terms = points.pull_back(self._equation.terms(points))
-            reaction = terms.get((0, 0, 0, 0), 0) * (len(parts) == 1) / density[:, 0]
+            reaction = terms.get(MASS, 0) * (len(parts) == 1) / density[:, 0]
             diffusion = [np.min([terms[i, d, i, d] / density[:, 0] for i in parts], axis=0) for d in (1, 2)]
             lowest = points.stacked([reaction, *diffusion]).min(axis=(2, 3))
             widths = [np.ptp(t, axis=1) if t.ndim == 2 else np.ones(len(lowest)) for t in (points.xi, points.eta)]

@@ -14,6 +14,7 @@ from hpadapt._problems.expression import Expression
 # Test component, its derivative, trial component, its derivative. A derivative is 0 (none), 1 or 2 (a direction).
 Term = tuple[int, int, int, int]
 Terms = Mapping[Term, Floats]
+XX, XY, YY, MASS = (0, 1, 0, 1), (0, 1, 0, 2), (0, 2, 0, 2), (0, 0, 0, 0)  # those of a scalar equation
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,7 +83,7 @@ class Points:
             measure = self.determinant
         else:
             measure = np.hypot(*(row[1 - self.sides[0] // 2] for row in self.jacobian))
-        return measure * 2 * np.pi * self.position[0] if self.layout.roots.axisymmetric else measure
+        return measure * 2 * np.pi * self.position[0] if self.layout.axisymmetric else measure
 
     def evaluate(self, expression: Expression, **others: Floats | float) -> Floats:
         """Return the values of a formula, which may read further variables from `others`."""

@@ -8,8 +8,8 @@ from hpadapt._arrays import Floats, frozen
 from hpadapt._discretization.coefficients import Coefficients
 from hpadapt._discretization.data import Data
 from hpadapt._discretization.field import Field
-from hpadapt._discretization.space import add_on_sides, side_traces
-from hpadapt._polynomials import end_values, slopes_of_basis, tensor, values_of_basis
+from hpadapt._discretization.skeleton import add_on_sides, side_traces
+from hpadapt._polynomials import derivative, end_values, slopes_of_basis, tensor, values_of_basis
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,6 +42,12 @@ class Residual:
         flux = wide.copy()
         flux[..., : narrow.shape[3], : narrow.shape[3]] += narrow
         return Residual(self.volume + other.volume, flux, self.natural + other.natural)
+
+    def strong(self) -> Floats:
+        """Return the series of `volume + div(flux)`, shaped like `volume`."""
+        total, m = self.volume.copy(), self.flux.shape[3]
+        total[:, :, :m, :m] += derivative(m) @ self.flux[:, :, 0] + self.flux[:, :, 1] @ derivative(m).T
+        return total
 
     def outflux(self) -> Floats:
         """Return the series of `flux.n` on each side, shaped like `natural`."""

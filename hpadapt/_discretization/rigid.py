@@ -11,11 +11,11 @@ from scipy.linalg import qr
 
 from hpadapt._arrays import Bools, Floats, Ints
 from hpadapt._discretization.boxes import Boxes
-from hpadapt._discretization.coefficients import rules
 from hpadapt._discretization.data import Data
 from hpadapt._discretization.equation import Equation
 from hpadapt._discretization.field import Field
 from hpadapt._discretization.points import Points, on_sides
+from hpadapt._discretization.quadrature import rules
 from hpadapt._discretization.residual import Residual
 from hpadapt._discretization.system import Galerkin
 from hpadapt._errors import InputError
@@ -55,8 +55,7 @@ class RigidMotions:
     def anchors(self, layout: Layout) -> Ints:
         """Return one displacement to hold per motion, far apart and at no hanging vertex, as `Galerkin` takes them."""
         topology, ends = layout.topology, np.array([0.0, 1.0])
-        hanging = topology.corners[(topology.corners >= 0) & (topology.corners[:, ::-1] < 0)]
-        corners = np.flatnonzero(~np.isin(topology.vertices, topology.vertices[hanging]))
+        corners = np.flatnonzero(~np.isin(topology.vertices, topology.hanging[0]))
         values = self.at(Points(layout, np.arange(len(layout)), ends, ends))
         values = np.moveaxis(values, 2, -1).reshape(len(self), -1, 2)[:, corners]
         values /= abs(values).max(axis=(1, 2), keepdims=True)
@@ -130,7 +129,7 @@ def _free_motions(equation: Equation, part: Bools) -> list[tuple[float, ...]]:
     places = on_sides(layout, sides, np.tile([0, 0.3, 0.7, 1], (len(sides), 1)), lambda points: points.position)
     fixed = equation.fixed.reshape(-1, 2)[sides]
     motions: list[tuple[float, ...]] = [(1 - k, k, 0, 0, 0) for k in (0, 1) if not fixed[:, k].any()]
-    if layout.roots.axisymmetric:
+    if layout.axisymmetric:
         return [motion for motion in motions if motion[1]]
     # A rotation leaves u at zero on one horizontal line, and v on one vertical line.
     lines = [places[fixed[:, 1 - d], d] for d in (0, 1)]

@@ -74,7 +74,7 @@ def select_cells(selectors: Sequence[Selector], layout: Layout) -> tuple[Layout,
         for grid in _mixed(matchers, named, layout, np.flatnonzero(np.isin(parent, cell))):
             grid.refuse()
     x, y = layout.centers.T
-    matches = [matcher(x, y * (layout.roots.dimension > 1), 0.0) for matcher in matchers]
+    matches = [matcher(x, y * (layout.dimension > 1), 0.0) for matcher in matchers]
     return layout, parent, np.array([mask & match for mask, match in zip(named, matches, strict=True)])
 
 
@@ -110,14 +110,14 @@ def _root_sides(layout: Layout, root_sides: Ints) -> Curves:
     def place(curve: Ints, s: Floats, t: Floats) -> Pair:
         return layout.roots.place(root[curve], anchor[curve], s, t)
 
-    return _coordinate_lines(place, (side < 2).astype(int), np.zeros(len(root)), layout.roots.dimension)
+    return _coordinate_lines(place, (side < 2).astype(int), np.zeros(len(root)), layout.dimension)
 
 
 def _cell_lines(layout: Layout, cell: Ints, direction: Ints, level: Floats) -> Curves:
     def place(curve: Ints, xi: Floats, eta: Floats) -> Pair:
         return layout.place(cell[curve], xi, eta)
 
-    return _coordinate_lines(place, direction, level, layout.roots.dimension)
+    return _coordinate_lines(place, direction, level, layout.dimension)
 
 
 def _coordinate_lines(on_grids: Callable[..., Pair], direction: Ints, level: Floats, dimension: int) -> Curves:
@@ -170,7 +170,7 @@ class _Grid:
 
 def _mixed(matchers: Sequence[Matcher], named: Bools, layout: Layout, cells: Ints) -> Iterator[_Grid]:
     """Sample cells densely, and yield those in which the first matching selector changes."""
-    scale, flat = matchers[0].scale, layout.roots.dimension == 1
+    scale, flat = matchers[0].scale, layout.dimension == 1
     sliver, sizes = scale.sliver([matcher.selector for matcher in matchers]), layout.sizes[cells]
     counts = np.ceil(1.2 ** np.ceil(np.log(scale.samples(sizes)) / np.log(1.2))).astype(int)  # few distinct shapes
     if flat:

@@ -11,7 +11,7 @@ import numpy as np
 
 from hpadapt._arrays import Floats, Ints, chunks
 from hpadapt._discretization.families import Family, value_table
-from hpadapt._discretization.space import ring
+from hpadapt._discretization.skeleton import ring
 
 _ENDS = np.array([[1.0, -1.0], [-1.0, 1.0]])  # the stiffness of the two vertex functions
 

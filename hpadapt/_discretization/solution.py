@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from hpadapt._arrays import Floats, Ints, chunks
-from hpadapt._discretization.boxes import Boxes
+from hpadapt._discretization.boxes import OFF_CENTRE, Boxes
 from hpadapt._discretization.data import Data
 from hpadapt._discretization.field import Field
 from hpadapt._discretization.fluxes import outflows
@@ -43,7 +43,7 @@ class Solution:
         """
 
         def derivatives(points: Points) -> Floats:
-            return self._field.at(points)[1][: self._layout.roots.dimension].transpose(2, 0, 1, 3, 4)
+            return self._field.at(points)[1][: self._layout.dimension].transpose(2, 0, 1, 3, 4)
 
         return self._at(x, y, derivatives)
 
@@ -60,7 +60,7 @@ class Solution:
             return [self._evaluate(expression, points)]
 
         def with_frozen_field(points: Points) -> Sequence[Floats]:
-            known = self._variables(Points(self._layout, points.cells, *np.full((2, 1), 0.4871)))
+            known = self._variables(Points(self._layout, points.cells, *np.full((2, 1), OFF_CENTRE)))
             return [np.nan_to_num(replace(points, lenient=True).evaluate(expression, **known), posinf=0, neginf=0)]
 
         self._evaluate(expression, self._probe)
@@ -97,7 +97,7 @@ class Solution:
 
     def _at(self, x: ArrayLike, y: ArrayLike | None, function: Callable[[Points], Floats]) -> Any:
         """Evaluate `function`, which returns shape (..., item, 1, 1), at any points; drop its axes of length 1."""
-        if (y is None) != (self._layout.roots.dimension == 1):
+        if (y is None) != (self._layout.dimension == 1):
             raise InputError("a point needs both x and y" if y is None else "a point of an interval has x alone")
         try:
             x, y = np.broadcast_arrays(np.asarray(x, dtype=float), np.asarray(0.5 if y is None else y, dtype=float))
@@ -156,11 +156,9 @@ class Solution:
             return 2e-4 * gross + 1e-13 * np.sqrt(gross * norm) + 1e-26 * norm
 
         data, norm = self._data, energy(self._data, self._field).sum()
-        boxes = data.source.boxes  # they know the solution's narrow features
-        boxes = Boxes.joined(boxes, Boxes.whole(np.setdiff1d(self._cells(None), boxes.owner)))
+        boxes = data.source.boxes.tiling(len(self._layout))  # they know the solution's narrow features
         squared = integrate(self._field, inside, boxes, allowance=allowance)
-        boxes = data.boundary.boxes[data.boundary.has_robin[data.boundary.boxes.owner]]
-        squared += integrate(self._field, on_robin, boxes, sides=True, allowance=allowance)
+        squared += integrate(self._field, on_robin, data.boundary.robin_boxes, sides=True, allowance=allowance)
         return float(np.sqrt(abs(squared[0]) / (norm or 1)))
 
 

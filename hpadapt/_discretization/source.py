@@ -6,8 +6,9 @@ import numpy as np
 
 from hpadapt._arrays import EPS, Bools, Floats, Ints, chunks, grown, sum_by
 from hpadapt._discretization.boxes import Boxes, Sampling
-from hpadapt._discretization.coefficients import Coefficients, Scales, cell_sampling_frame
+from hpadapt._discretization.coefficients import Coefficients
 from hpadapt._discretization.points import Points
+from hpadapt._discretization.scales import Scales
 from hpadapt._discretization.singular import mend_last_boxes
 from hpadapt._polynomials import restriction, tensor
 
@@ -45,8 +46,8 @@ class Source:
         start = start[equation.has_source[layout.origin[start.owner]]]
         if not len(start):
             return cls(series, oscillation, unseen, np.zeros_like(unseen), start, size)
-        frame, k = cell_sampling_frame(layout, modes), np.arange(1, modes + 1)
-        softness = 0.5 / np.add.outer(k * (k + 1), k * (k + 1))[:, : frame[0][1]]
+        k = np.arange(1, modes + 1)
+        softness = 0.5 / np.add.outer(k * (k + 1), k * (k + 1))[:, : modes if layout.dimension == 2 else 1]
 
         def sample(cells: Ints, xi: Floats, eta: Floats, lenient: bool) -> Floats:
             points = Points(layout, cells, xi, eta, lenient=lenient)
@@ -61,7 +62,7 @@ class Source:
 
         budget = 8000 + 4 * len(np.unique(start.owner)) - len(start)
         survey = survey and bool(equation.source_varies.any())
-        sampling = Sampling(sample, *frame, allowed)
+        sampling = Sampling.on_cells(layout, modes, sample, allowed)
         boxes, local = sampling.resolve(start, survey, budget)
         # In a very thin cell, even round-off along it would count as a large error.
         for part in chunks(len(local), local[0].size):

@@ -10,9 +10,11 @@ from hpadapt._discretization.data import Data
 from hpadapt._discretization.direct import definite, factorize
 from hpadapt._discretization.elements import Elements
 from hpadapt._discretization.families import Family, value_table
-from hpadapt._discretization.space import Space, add_on_sides, sparse
+from hpadapt._discretization.skeleton import add_on_sides
+from hpadapt._discretization.space import Space
 from hpadapt._errors import InputError
 from hpadapt._polynomials import tensor, values_of_basis
+from hpadapt._sparse import sparse
 
 
 class CondensedSystem:

@@ -8,11 +8,11 @@ import numpy as np
 from hpadapt._arrays import EPS, Floats, Ints
 from hpadapt._discretization.binding import Binding
 from hpadapt._discretization.boundary import Boundary
-from hpadapt._discretization.bounds import Bounds
 from hpadapt._discretization.boxes import Boxes, Sampling
 from hpadapt._discretization.coefficients import Coefficients
 from hpadapt._discretization.data import Data
-from hpadapt._discretization.points import Points, Terms
+from hpadapt._discretization.obstacles import Bounds
+from hpadapt._discretization.points import MASS, Points, Terms
 from hpadapt._discretization.snapshot import Snapshot
 from hpadapt._discretization.source import Source
 from hpadapt._errors import InputError
@@ -22,7 +22,6 @@ from hpadapt._problems.expression import Expression
 from hpadapt._problems.material import Material
 from hpadapt._problems.problem import Problem
 
-MASS = (0, 0, 0, 0)
 _PROBES = 0.0, 0.137, 0.382, 0.618, 0.859, 1.0  # parts of the span at which moving data are surveyed
 
 
@@ -146,8 +145,8 @@ class Timeline:
         if not formulas:
             return np.array([0.0, self.end])
         layout, random = self.layout, np.random.default_rng(0)
-        t = np.linspace(1e-9, 1 - 1e-9, 2 + int((1000 / len(layout)) ** (1 / layout.roots.dimension)))
-        points = Points(layout, np.arange(len(layout)), t, t[: len(t) if layout.roots.dimension == 2 else 1])
+        t = np.linspace(1e-9, 1 - 1e-9, 2 + int((1000 / len(layout)) ** (1 / layout.dimension)))
+        points = Points(layout, np.arange(len(layout)), t, t[: len(t) if layout.dimension == 2 else 1])
         x, y = points.stacked(points.position).swapaxes(0, 1).reshape(2, -1, 1)
         weights, sizes = random.random(len(x)), [np.zeros(len(formulas))]
 

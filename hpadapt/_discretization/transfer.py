@@ -42,7 +42,7 @@ def separations(first: Field, second: Field, equations: tuple[Equation, ...]) ->
     """Return the distance of two scalar fields in each equation's energy norm, without its boundary terms."""
     own, other = overlay(first.layout, second.layout)
     count = max(first.size, second.size) + 2
-    (xi, in_x), (eta, in_y) = gauss(count), gauss(count if first.layout.roots.dimension == 2 else 1)
+    (xi, in_x), (eta, in_y) = gauss(count), gauss(count if first.layout.dimension == 2 else 1)
     squares = np.zeros(len(equations))
     for part in chunks(len(own), count**2):
         points, others = (

@@ -24,10 +24,9 @@ def singular_exponent(equation: Equation, x: float, y: float) -> float | None:
     near, topology = 1e-9 * layout.roots.diameter, layout.topology
     at_x, at_y = layout.place(np.arange(len(layout)), ends, ends)
     touching = np.broadcast_to(np.hypot(at_x - x, at_y - y) <= near, (len(layout), 2, 2)).ravel()
-    if layout.roots.axisymmetric and x <= near:
+    if layout.axisymmetric and x <= near:
         return None
-    hanging = topology.corners[(topology.corners >= 0) & (topology.corners[:, ::-1] < 0)]
-    vertices = np.setdiff1d(topology.vertices[touching], topology.vertices[hanging])
+    vertices = np.setdiff1d(topology.vertices[touching], topology.hanging[0])
     exponents = [a for vertex in vertices for a in _exponents(equation, np.flatnonzero(topology.vertices == vertex))]
     return min((a for a in exponents if _MARGIN < a < 1 - _MARGIN), default=None)
 

@@ -5,9 +5,9 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from hpadapt._arrays import Floats, Ints
-from hpadapt._discretization.boxes import Boxes
+from hpadapt._discretization.boxes import OFF_CENTRE, Boxes
 from hpadapt._discretization.coefficients import Coefficients
-from hpadapt._discretization.points import Points
+from hpadapt._discretization.points import XX, XY, YY, Points
 from hpadapt._errors import InputError
 from hpadapt._mesh.layout import Layout
 
@@ -22,7 +22,7 @@ def zoom(
 
     `centre` and `reach`, shape (item, 2), give the first windows in cell coordinates.
     """
-    grid, items = [(np.arange(count) + 0.4871) / count for count in GRID], np.arange(len(cells))
+    grid, items = [(np.arange(count) + OFF_CENTRE) / count for count in GRID], np.arange(len(cells))
     # Along a ridge, the peak stays in the middle of the window.
     preference = 1 - np.add.outer((grid[0] - 0.5) ** 2, (grid[1] - 0.5) ** 2)
     while True:
@@ -42,7 +42,7 @@ def check_nondegenerate(form: Coefficients) -> None:
 
     def softness(points: Points) -> Floats:
         terms = form.equation.terms(points)
-        xx, yy, xy = terms[0, 1, 0, 1], terms[0, 2, 0, 2], terms.get((0, 1, 0, 2), 0)
+        xx, yy, xy = terms[XX], terms[YY], terms.get(XY, 0)
         return (xx + yy) / (xx * yy - xy * xy)
 
     def windows(cells: Ints) -> Iterator[tuple[Floats, Floats]]:

@@ -15,10 +15,11 @@ from scipy.special import eval_jacobi, roots_jacobi
 from hpadapt._arrays import Floats, Ints, groups, sum_by
 from hpadapt._discretization.collocation import source_interpolant
 from hpadapt._discretization.data import Data
+from hpadapt._discretization.mortars import Mortars
 from hpadapt._discretization.residual import Residual
-from hpadapt._discretization.space import Mortars
 from hpadapt._estimators.spectrum import Spectrum
-from hpadapt._polynomials import Intervals, derivative, legendre, tensor
+from hpadapt._mesh.topology import ALONG
+from hpadapt._polynomials import Intervals, legendre, tensor, within
 
 
 def bernardi(data: Data, mortars: Mortars, residual: Residual, sharp: Spectrum, alpha: float | None) -> Spectrum:
@@ -26,10 +27,8 @@ def bernardi(data: Data, mortars: Mortars, residual: Residual, sharp: Spectrum, 
 
     `sharp` gives the solution's own bands, and what the data hold beyond the interpolant.
     """
-    degrees, flat = sharp.degrees, data.layout.roots.dimension == 1
-    strong = (residual.volume - data.source.series + source_interpolant(data, degrees))[:, 0]
-    m = residual.flux.shape[3]
-    strong[:, :m, :m] += derivative(m) @ residual.flux[:, 0, 0] + residual.flux[:, 0, 1] @ derivative(m).T
+    degrees, flat = sharp.degrees, data.layout.dimension == 1
+    strong = (residual.strong() - data.source.series + source_interpolant(data, degrees))[:, 0]
     if flat:
         indicators, coefficients = _on_intervals(data, degrees[:, 0], strong[:, :, 0], 1.0 if alpha is None else alpha)
         rows = np.stack([coefficients**2, 0 * coefficients], axis=1)
@@ -38,8 +37,7 @@ def bernardi(data: Data, mortars: Mortars, residual: Residual, sharp: Spectrum, 
         indicators, coefficients = _on_quadrilaterals(
             data, mortars, degrees, residual, strong, 0.5 if alpha is None else alpha
         )
-        inside = np.arange(coefficients.shape[1]) <= degrees[..., None]
-        exists = inside[:, 0, :, None] & inside[:, 1, None]
+        exists = within(degrees, coefficients.shape[1])
         rows = np.stack([(coefficients**2 * exists).sum(axis=axis) for axis in (2, 1)], axis=1)
 
     # The Jacobi polynomials of degree N - 1 and N test the residual as the bubbles of degree N + 1 and N + 2 do.
@@ -71,8 +69,8 @@ def _on_quadrilaterals(
     """Return the indicators of eq. 2.9, and their coefficients of eq. 2.30."""
     modes, sizes, order = strong.shape[1], data.layout.sizes, degrees.min(axis=1)
     longest = sizes.max(axis=1)
-    shape, unit = sizes.prod(axis=1) / longest**2, np.sqrt(data.form.scales.diffusion[:, 0]).prod(axis=1) ** -0.5
-    lengths = sizes[:, [1, 1, 0, 0]] / longest[:, None]
+    shape, unit = sizes.prod(axis=1) / longest**2, data.form.scales.conductivity[:, 0] ** -0.5
+    lengths = sizes[:, ALONG] / longest[:, None]
     squares, moments = _side_terms(data, mortars, residual, alpha)
     normal, table = _orthonormal(alpha, modes), _jacobi_moments(alpha, modes) * np.sqrt(np.arange(modes) + 0.5)[:, None]
     inner = shape ** (alpha - 0.5) * np.linalg.norm(tensor(normal, strong, normal), axis=(1, 2)) / order

@@ -15,31 +15,28 @@ from hpadapt._discretization.coefficients import Coefficients
 from hpadapt._discretization.data import Data
 from hpadapt._discretization.field import Field
 from hpadapt._discretization.lifting import lifting_energy, norms_of_series
-from hpadapt._discretization.points import Terms
+from hpadapt._discretization.mortars import Mortars
+from hpadapt._discretization.points import MASS, XX, XY, YY, Terms
 from hpadapt._discretization.residual import Residual, apply_form
-from hpadapt._discretization.space import Mortars, side_traces
-from hpadapt._estimators.dual import correction, raviart_thomas
+from hpadapt._discretization.skeleton import side_traces
+from hpadapt._estimators.dual import correction, mixed_modes, multiplier_modes
 from hpadapt._estimators.mismatch import from_masters, trace_mismatch
 from hpadapt._estimators.regularity import square_integrable
 from hpadapt._mesh.topology import NORMAL
-from hpadapt._polynomials import derivative, gauss, values_of_basis
-
-_XX, _XY, _YY, _MASS = (0, 1, 0, 1), (0, 1, 0, 2), (0, 2, 0, 2), (0, 0, 0, 0)
+from hpadapt._polynomials import gauss, values_of_basis
 
 
 def bound_applies(data: Data) -> bool:
     """Return whether the problem is scalar and symmetric, with no negative term and a source in L2."""
-    form, layout, (_, masses) = data.form, data.layout, data.boundary.robin
+    form, layout, boundary = data.form, data.layout, data.boundary
     if form.equation.components > 1 or not form.symmetric:
         return False
-    if layout.roots.axisymmetric and layout.roots.corners[..., 0].min() <= 1e-12 * layout.roots.diameter:
+    if layout.axisymmetric and layout.roots.corners[..., 0].min() <= 1e-12 * layout.roots.diameter:
         return False  # a polynomial flux has no finite norm at the axis
-    if _MASS in form.means and _extremes(form)[0][:, 2].min() < 0:
+    if MASS in form.means and form.extremes[0][:, 2].min() < 0:
         return False
-    if len(masses):
-        boxes = data.boundary.boxes[data.boundary.has_robin[data.boundary.boxes.owner]]
-        if data.boundary.robin_at(boxes, gauss(form.modes)[0]).min() < 0:
-            return False
+    if len(boundary.robin_boxes) and boundary.robin_at(boundary.robin_boxes, gauss(form.modes)[0]).min() < 0:
+        return False
     return square_integrable(data)
 
 
@@ -47,7 +44,7 @@ def residual_bounds(data: Data, field: Field, residual: Residual, floating: bool
     """Return per cell a bound on the residual's dual norm; their squares add up."""
     form, modes = data.form, data.form.modes
     degrees = np.minimum(field.degrees + 2 + (field.degrees < 6), modes - 1)
-    degrees[:, data.layout.roots.dimension :] = 2
+    degrees[:, data.layout.dimension :] = 2
     shift, dual_mortars = correction(data, degrees, residual, floating)
     shift, trace = _truncated(shift)
     stress = apply_form(form, shift)
@@ -55,18 +52,17 @@ def residual_bounds(data: Data, field: Field, residual: Residual, floating: bool
     volume[:, : stress.shape[3], : stress.shape[3]] -= stress[:, 0, 0]
     for part in residual.flux[:, 0], stress[:, 0, 1:]:
         flux[:, :, : part.shape[2], : part.shape[2]] += part
-    flux *= raviart_thomas(degrees, modes)
-
-    lowest = _extremes(form)[0]
-    divergence = volume + derivative(modes) @ flux[:, 0] + flux[:, 1] @ derivative(modes).T
+    flux *= mixed_modes(degrees, modes)[:, 1:]
+    lowest = form.extremes[0]
     natural, (robin, masses) = residual.natural.copy(), data.boundary.robin
     natural[robin] -= trace[robin] @ masses[:, : shift.size]
-    outflux = Residual(residual.volume, flux[:, None], natural).outflux()
+    left = Residual(volume[:, None], flux[:, None], natural)
+    divergence, outflux = left.strong()[:, 0], left.outflux()
     mending, absorbed = _antiderivative(divergence, lowest)
     main = _flux_distance(form, field, shift, flux - mending, absorbed)
     np.add.at(main, robin // 4, (trace[robin] @ masses[:, : shift.size, : shift.size] * trace[robin]).sum(axis=(1, 2)))
     # The rest of the source is orthogonal to all modes, which sharpens Poincare's constant to 1/(2*modes).
-    softest = np.c_[lowest[:, :2], lowest[:, : data.layout.roots.dimension].min(axis=1)]
+    softest = np.c_[lowest[:, :2], lowest[:, : data.layout.dimension].min(axis=1)]
     rest = np.sqrt(data.source.oscillation) + abs(divergence[:, [-1, 0, -1], [0, -1, -1]])
     oscillation = (rest / np.sqrt(4 * modes * (modes - 1) * softest)).sum(axis=1)
     oscillation += abs(divergence[:, 0, 0]) / np.sqrt(np.sqrt(lowest[:, :2]).prod(axis=1))  # the solver's round-off
@@ -76,7 +72,7 @@ def residual_bounds(data: Data, field: Field, residual: Residual, floating: bool
 
 def jump_bounds(data: Data, mortars: Mortars, field: Field) -> Floats:
     """Return per cell a bound on the distance of a pinned field from the continuous ones with its Dirichlet data."""
-    highest, (sides, series, rest) = _extremes(data.form)[1], trace_mismatch(data, mortars, field)
+    highest, (sides, series, rest) = data.form.extremes[1], trace_mismatch(data, mortars, field)
     cells, normal = sides // 4, NORMAL[sides % 4]
     return _lifted(
         sides, series, rest, highest[cells, normal], highest[cells, 1 - normal], highest[cells, 2], len(highest)
@@ -85,12 +81,10 @@ def jump_bounds(data: Data, mortars: Mortars, field: Field) -> Floats:
 
 def _truncated(shift: Field) -> tuple[Field, Floats]:
     """Return the mixed element's pressure and weak gradient as a field's series, and its multipliers' series."""
-    seen = np.arange(shift.size) <= shift.degrees[..., None] - 2
-    pressure = seen[:, None, 0, :, None] & seen[:, None, 1, None]
     result = replace(shift)
-    result.series[...] *= np.concatenate([pressure, raviart_thomas(shift.degrees, shift.size)], axis=1)[:, None]
+    result.series[...] *= mixed_modes(shift.degrees, shift.size)[:, None]
     traces = side_traces(shift.coefficients) @ values_of_basis(shift.size).T
-    return result, traces * seen[:, [1, 1, 0, 0]].reshape(traces.shape)
+    return result, traces * multiplier_modes(shift.degrees, shift.size)
 
 
 def _antiderivative(defect: Floats, lowest: Floats) -> tuple[Floats, Floats]:
@@ -114,7 +108,7 @@ def _flux_distance(form: Coefficients, field: Field, shift: Field, flux: Floats,
     """Return the squared norms of `flux - A grad(field)` and of what the reaction takes up, per cell."""
 
     def density(terms: Terms, q_x: Floats, q_y: Floats, u_x: Floats, u_y: Floats) -> Floats:
-        xx, yy, xy = terms[_XX], terms[_YY], terms.get(_XY, np.zeros(1))
+        xx, yy, xy = terms[XX], terms[YY], terms.get(XY, np.zeros(1))
         x, y = q_x - xx * u_x - xy * u_y, q_y - xy * u_x - yy * u_y
         return x * x / xx + (y - xy / xx * x) ** 2 / (yy - xy / xx * xy)
 
@@ -122,35 +116,19 @@ def _flux_distance(form: Coefficients, field: Field, shift: Field, flux: Floats,
     slopes[:, :, : field.size, : field.size] = field.series[:, 0, 1:]
     means = {key: values[:, None, None] for key, values in form.means.items()}
     total = density(means, *flux.swapaxes(0, 1), *slopes.swapaxes(0, 1)).sum(axis=(1, 2))
-    if _MASS in means:
+    if MASS in means:
         taken = absorbed.copy()
-        taken[:, : shift.size, : shift.size] += means[_MASS] * pressure[:, 0]
-        total += (taken**2).sum(axis=(1, 2)) / (form.means[_MASS] + 1e-300)
+        taken[:, : shift.size, : shift.size] += means[MASS] * pressure[:, 0]
+        total += (taken**2).sum(axis=(1, 2)) / (form.means[MASS] + 1e-300)
     total *= form.uniform
     for rule in form.rules():
         terms = rule.points.pull_back(form.equation.terms(rule.points))
         values = density(terms, *rule.values(flux).swapaxes(0, 1), *rule.values(field.series[:, 0, 1:]).swapaxes(0, 1))
-        if _MASS in terms:
-            taken = terms[_MASS] * rule.values(pressure)[:, 0] + rule.values(absorbed[:, None])[:, 0]
-            values += taken**2 / (terms[_MASS] + 1e-300)
+        if MASS in terms:
+            taken = terms[MASS] * rule.values(pressure)[:, 0] + rule.values(absorbed[:, None])[:, 0]
+            values += taken**2 / (terms[MASS] + 1e-300)
         rule.accumulate(total, rule.integrals(values))
     return total
-
-
-def _extremes(form: Coefficients) -> tuple[Floats, Floats]:
-    """Return diagonal forms below and above each cell's: diffusion per direction, and reaction; shape (cell, 3)."""
-
-    def bounds(terms: Terms) -> Floats:
-        xx, yy, mass = terms[_XX], terms[_YY], terms.get(_MASS, np.zeros(1))
-        skew = abs(terms.get(_XY, np.zeros(1))) / np.sqrt(xx) / np.sqrt(yy)
-        return np.array([np.broadcast_arrays(xx * factor, yy * factor, mass) for factor in (1 - skew, 1 + skew)])
-
-    lowest, highest = bounds(form.means).swapaxes(1, 2)
-    for rule in form.rules():
-        low, high = bounds(rule.points.pull_back(form.equation.terms(rule.points)))
-        np.minimum.at(lowest, rule.points.cells, low.min(axis=(2, 3)).T)
-        np.maximum.at(highest, rule.points.cells, high.max(axis=(2, 3)).T)
-    return lowest, highest
 
 
 def _leaks(data: Data, mortars: Mortars, outflux: Floats, natural: Floats, lowest: Floats) -> Floats:

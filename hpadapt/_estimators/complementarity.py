@@ -9,12 +9,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from hpadapt._arrays import Floats, Ints, chunks
-from hpadapt._discretization.bounds import Bounds
 from hpadapt._discretization.data import Data
 from hpadapt._discretization.field import Field
+from hpadapt._discretization.mortars import Mortars
+from hpadapt._discretization.obstacles import Bounds
 from hpadapt._discretization.points import Points
 from hpadapt._discretization.residual import Residual
-from hpadapt._discretization.space import Mortars
 from hpadapt._estimators.rims import dips, line_forces, pulls
 from hpadapt._estimators.spectrum import Spectrum
 from hpadapt._polynomials import analysis, derivative, gauss, legendre, legendre_at_gauss, tensor
@@ -55,15 +55,14 @@ class Defect:
 
 def defect(bounds: Bounds, time: float, data: Data, mortars: Mortars, field: Field, residual: Residual) -> Defect:
     """Compare a solution with the obstacles between the nodes at which it meets them."""
-    pressure, m = -residual.volume, residual.flux.shape[3]
-    pressure[:, :, :m, :m] -= derivative(m) @ residual.flux[:, :, 0] + residual.flux[:, :, 1] @ derivative(m).T
+    pressure = -residual.strong()
     count, modes = len(pressure), pressure.shape[2]
     result, overlap = (
         Defect(np.zeros_like(pressure), pressure, np.zeros((count, 2, modes)), np.zeros(count)),
         np.zeros(count),
     )
     n, lines = min(modes, max(field.size + 4, 8)), line_forces(data, mortars, residual)
-    counts = n, n if data.layout.roots.dimension == 2 else 1
+    counts = n, n if data.layout.dimension == 2 else 1
     for part in chunks(count, n * n):
         cells, diffusion = np.arange(count)[part], data.form.scales.diffusion[part, 0]
         overlap[part], pushes = _compare(result, bounds, time, data, field, cells, counts)
@@ -127,8 +126,8 @@ def _overlooked(bounds: Bounds, time: float, data: Data, field: Field, seen: Flo
     cells, (x, y) = points.cells, (legendre(t, field.size) for t in (points.xi, points.eta))
     gaps = bounds.signs * (tensor(x, field.series[cells, 0, 0], y) - bounds.heights(points, time))[:, :, 0, 0]
     depth, diffusion = np.maximum(-gaps.min(axis=0) - 3 * seen[cells], 0), data.form.scales.diffusion[cells, 0]
-    real = np.arange(2) < layout.roots.dimension
-    conductivity, narrowness = np.sqrt(diffusion).prod(axis=1), (layout.sizes[cells] / widths) ** 2 * real
+    real = np.arange(2) < layout.dimension
+    conductivity, narrowness = data.form.scales.conductivity[cells, 0], (layout.sizes[cells] / widths) ** 2 * real
     depth /= 1 + bounds.penalty * conductivity / widths[:, real].min(axis=1) ** 2
     squares, energy = depth**2 * (2 * conductivity if real.all() else 4 * diffusion[:, 0]), np.zeros((len(layout), 2))
     np.maximum.at(energy, cells, squares[:, None] * narrowness / narrowness.sum(axis=1, keepdims=True))

@@ -8,9 +8,13 @@ from hpadapt._discretization.data import Data
 from hpadapt._discretization.elements import Elements
 from hpadapt._discretization.families import bubbles_from_moments
 from hpadapt._discretization.field import Field
+from hpadapt._discretization.mortars import Mortars
 from hpadapt._discretization.residual import Residual
-from hpadapt._discretization.space import Mortars, Skeleton, sparse
+from hpadapt._discretization.skeleton import Skeleton
 from hpadapt._discretization.system import CondensedSystem
+from hpadapt._mesh.topology import ALONG
+from hpadapt._polynomials import within
+from hpadapt._sparse import sparse
 
 
 def correction(data: Data, degrees: Ints, residual: Residual, floating: bool) -> tuple[Field, Mortars]:
@@ -21,26 +25,28 @@ def correction(data: Data, degrees: Ints, residual: Residual, floating: bool) ->
     """
     skeleton = Skeleton(degrees)
     # The flux misses its master's on the slave, where that must be cheap to mend.
-    mortars = Mortars.choose(data.layout, skeleton.side_degrees, np.sqrt(data.form.scales.diffusion[:, 0]).prod(axis=1))
+    mortars = Mortars.choose(data.layout, skeleton.side_degrees, data.form.scales.conductivity[:, 0])
     extension, fixed = _multipliers(skeleton, mortars, data.boundary.fixed[:, 0])
     fixed[0] |= floating
     system = CondensedSystem(Elements(data.form, skeleton, "mixed"), extension, fixed[:, None], data.boundary.robin)
-    seen = np.arange(residual.volume.shape[2]) <= degrees[..., None] - 2
-    on_sides = seen[:, [1, 1, 0, 0]].reshape(residual.natural.shape)
-    m = residual.flux.shape[3]
+    modes, m = data.form.modes, residual.flux.shape[3]
+    seen = mixed_modes(degrees, modes)
     tested = Residual(
-        residual.volume * (seen[:, None, 0, :, None] & seen[:, None, 1, None]),
-        residual.flux * raviart_thomas(degrees, m)[:, None],
-        residual.natural * on_sides,
+        residual.volume * seen[:, :1],
+        residual.flux * seen[:, None, 1:, :m, :m],
+        residual.natural * multiplier_modes(degrees, modes),
     )
     return Field(data.layout, degrees, system.solve(tested.load(skeleton.size))), mortars
 
 
-def raviart_thomas(degrees: Ints, modes: int) -> Bools:
-    """Return which Legendre modes each flux component has, shape (cell, direction, mode, mode)."""
-    top = degrees[:, None] - 2 + np.eye(2, dtype=int)
-    inside = np.arange(modes) <= top[..., None]
-    return inside[:, :, 0, :, None] & inside[:, :, 1, None]
+def mixed_modes(degrees: Ints, modes: int) -> Bools:
+    """Return the Legendre modes of the pressure and of the two flux components, shape (cell, 3, mode, mode)."""
+    return within(degrees[:, None] - 2 + np.eye(3, 2, -1, dtype=int), modes)
+
+
+def multiplier_modes(degrees: Ints, modes: int) -> Bools:
+    """Return the Legendre modes of the multipliers, shape (side, 1, mode)."""
+    return np.arange(modes) <= degrees[:, ALONG].reshape(-1, 1, 1) - 2
 
 
 def _multipliers(skeleton: Skeleton, mortars: Mortars, dirichlet: Bools) -> tuple[csr_array, Bools]:

@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from hpadapt._arrays import Floats, Ints
-from hpadapt._discretization.coefficients import Scales
+from hpadapt._discretization.scales import Scales
 from hpadapt._estimators.spectrum import Spectrum
 
 _LAG = 4  # a step damps a stiff mode so many times less than implicit Euler does

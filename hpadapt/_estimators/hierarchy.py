@@ -12,13 +12,14 @@ import numpy as np
 from scipy.sparse.linalg import spsolve
 
 from hpadapt._arrays import Bools, Floats, Ints, chunks, sum_by
-from hpadapt._discretization.coefficients import Scales
 from hpadapt._discretization.data import Data
+from hpadapt._discretization.mortars import Mortars
 from hpadapt._discretization.residual import Residual
+from hpadapt._discretization.scales import Scales
 from hpadapt._discretization.separable import axis_tables
-from hpadapt._discretization.space import Mortars, sparse
-from hpadapt._mesh.topology import NORMAL
+from hpadapt._mesh.topology import ALONG, NORMAL
 from hpadapt._polynomials import Intervals, values_of_basis
+from hpadapt._sparse import sparse
 
 
 class _Sides(NamedTuple):
@@ -50,7 +51,7 @@ def residual_bands(data: Data, mortars: Mortars, degrees: Ints, residual: Residu
         load = Residual(residual.volume[part], residual.flux[part], natural[4 * part.start : 4 * part.stop]).load(modes)
         some = Scales(scales.diffusion[part], scales.drift, scales.reaction[part])
         bands[part] = _condense(load, degrees[part], some, _Sides(*(array[part] for array in sides)))
-    if data.layout.roots.dimension == 1:
+    if data.layout.dimension == 1:
         sides.link[:] = 0
     own, (slave, master) = sides.load.reshape(outflux.shape), mortars.sides[mortars.matching].T
     loads = own - (flux_jumps(mortars, outflux).reshape(-1, modes) @ values_of_basis(modes)).reshape(own.shape)
@@ -105,7 +106,7 @@ def flux_jumps(mortars: Mortars, outflux: Floats) -> Floats:
 def _side_bands(mortars: Mortars, degrees: Ints, scales: Scales, sides: _Sides, fixed: Bools) -> Floats:
     """Return the energies of the side functions. Each goes to a cell whose degree keeps that function out."""
     load, (count, _, parts, modes) = sides.load, sides.soft.shape
-    m, own = np.arange(modes), degrees[:, [1, 1, 0, 0]].ravel()
+    m, own = np.arange(modes), degrees[:, ALONG].ravel()
     (slave, master), hanging = mortars.sides[mortars.matching].T, mortars.sides[~mortars.matching]
     leader, signs = np.arange(len(load)), np.ones((len(load), 1, modes))
     leader[slave], signs[slave, 0, 1::2] = master, mortars.lengths[mortars.matching, 1, None]
@@ -148,7 +149,7 @@ def _ground(mortars: Mortars, scales: Scales, modes: int) -> Floats:
     across, count = scales.diffusion[sides // 4, :, NORMAL[sides % 4]], 4 * len(scales.reaction)
     if not len(sides):
         return np.zeros((count, 1, 1))
-    conductivity = np.sqrt(scales.diffusion[sides // 4]).prod(axis=3)
+    conductivity = scales.conductivity[sides // 4]
     deep = sum_by(sides.ravel(), (conductivity[:, ::-1] * lengths).reshape(sides.size, across.shape[2]), count)
     thin = np.minimum(across * lengths, (across * lengths)[:, ::-1]).reshape(sides.size, across.shape[2])
     mass = bubble_masses(modes)

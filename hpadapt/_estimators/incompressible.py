@@ -13,12 +13,13 @@ import numpy as np
 
 from hpadapt._arrays import Floats, Ints
 from hpadapt._discretization.boxes import Boxes
-from hpadapt._discretization.coefficients import Coefficients, rules
+from hpadapt._discretization.coefficients import Coefficients
 from hpadapt._discretization.data import Data
 from hpadapt._discretization.field import Field
+from hpadapt._discretization.mortars import Mortars
 from hpadapt._discretization.points import Points
+from hpadapt._discretization.quadrature import rules
 from hpadapt._discretization.residual import Residual
-from hpadapt._discretization.space import Mortars
 from hpadapt._estimators.spectrum import Spectrum, spectrum
 from hpadapt._polynomials import tensor
 
@@ -70,7 +71,7 @@ def _highest_pressure(
         kept = rule.moments(trace[:, None] / 2)[:, 0] * (high[:, 0, :, None] | high[:, 1, None])
         pressure = share[points.cells, None, None] * tensor(rule.along[0], kept, rule.along[1])
         energy[points.cells] = rule.integrals(pressure**2 * points.measure) / modulus[points.cells]
-        hoop = 1 / points.position[0] if layout.roots.axisymmetric else 0
+        hoop = 1 / points.position[0] if layout.axisymmetric else 0
         for i in (0, 1):
             factors = [hoop * (i == 0), *(-row[i] for row in points.inverse)]
             series[points.cells, i] = rule.moments(points.stacked([pressure * points.measure * f for f in factors]))

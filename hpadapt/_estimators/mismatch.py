@@ -6,7 +6,8 @@ from hpadapt._arrays import Floats, Ints
 from hpadapt._discretization.data import Data
 from hpadapt._discretization.field import Field
 from hpadapt._discretization.lifting import project_pieces
-from hpadapt._discretization.space import Mortars, side_traces
+from hpadapt._discretization.mortars import Mortars
+from hpadapt._discretization.skeleton import side_traces
 from hpadapt._polynomials import Intervals, slopes_of_basis
 
 

@@ -37,7 +37,7 @@ def discontinuity(data: Data, field: Field) -> tuple[float, float, float] | None
 def unresolved(data: Data) -> Floats:
     """Return per cell the squared energy of the data that its series cannot follow; infinite for rough coefficients."""
     boundary, count = data.boundary, len(data.layout)
-    conductivity = np.repeat(np.sqrt(data.form.scales.diffusion).prod(axis=2), 4, axis=0)
+    conductivity = np.repeat(data.form.scales.conductivity, 4, axis=0)
     half_norms = (boundary.series[..., -3:] ** 2).sum(axis=2) / data.form.modes + boundary.remainder[..., 0]
     sides = (half_norms * np.where(boundary.fixed, conductivity, 1 / conductivity)).reshape(count, -1).sum(axis=1)
     return np.where(
@@ -59,7 +59,7 @@ def missed_mass(data: Data) -> Floats:
     # Of n points, the nearest is about 1/n of a box from the line. An oblique line crosses every row of many boxes.
     points = 40 * max(1, count.sum() - 2 * np.count_nonzero(count)) ** 1.5
     missed = 2 * mass * points ** (min(_powers(data)[1], 0.97) - 1)
-    return np.sqrt(missed * missed.sum() / np.sqrt(data.form.scales.diffusion).prod(axis=2).min(axis=1)) / 2
+    return np.sqrt(missed * missed.sum() / data.form.scales.conductivity.min(axis=1)) / 2
 
 
 def _powers(data: Data) -> tuple[float, float]:

@@ -7,12 +7,12 @@ obstacle right beside it. All results are squared energies, shape (item, directi
 import numpy as np
 
 from hpadapt._arrays import Floats, Ints
-from hpadapt._discretization.bounds import Bounds
 from hpadapt._discretization.data import Data
 from hpadapt._discretization.field import Field
+from hpadapt._discretization.mortars import Mortars
+from hpadapt._discretization.obstacles import Bounds
 from hpadapt._discretization.points import Points
 from hpadapt._discretization.residual import Residual
-from hpadapt._discretization.space import Mortars
 from hpadapt._estimators.hierarchy import flux_jumps
 from hpadapt._polynomials import gauss, legendre, legendre_at_gauss, tensor
 

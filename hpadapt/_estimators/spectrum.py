@@ -10,12 +10,12 @@ from functools import cached_property
 import numpy as np
 
 from hpadapt._arrays import Bools, Floats, Ints
-from hpadapt._discretization.coefficients import Scales
 from hpadapt._discretization.data import Data
 from hpadapt._discretization.field import Field
 from hpadapt._discretization.lifting import gram, lifting_energy
+from hpadapt._discretization.mortars import Mortars
 from hpadapt._discretization.residual import Residual
-from hpadapt._discretization.space import Mortars
+from hpadapt._discretization.scales import Scales
 from hpadapt._estimators.hierarchy import bubble_masses, residual_bands
 from hpadapt._estimators.mismatch import dirichlet_jumps, trace_mismatch
 from hpadapt._mesh.topology import NORMAL
@@ -95,7 +95,7 @@ def spectrum(data: Data, mortars: Mortars, field: Field, residual: Residual) -> 
     bands[:, :, -1] += data.source.unseen
     if data.layout.dimension == 2:
         _add_side_errors(bands, data, mortars, field)
-    bands[:, data.layout.roots.dimension :] = 0
+    bands[:, data.layout.dimension :] = 0
     scales, degrees = data.form.scales, field.degrees
     carried = (scales.drift > degrees[:, None] * scales.diffusion).any(axis=(1, 2))
     return Spectrum(degrees, bands, lean, _driven(data, degrees, bands), carried)
@@ -152,4 +152,4 @@ def _add_side_errors(bands: Floats, data: Data, mortars: Mortars, field: Field) 
     np.add.at(bands[:, :, -1], (cells, 1 - normal), lifting_energy(boundary.remainder[sides, part], *softness))
 
     jumps = (dirichlet_jumps(data, field) ** 2).sum(axis=2).reshape(len(bands), 4, -1).sum(axis=1)
-    bands[:, :, -1] += (jumps * np.sqrt(scales.diffusion).prod(axis=2)).sum(axis=1)[:, None]
+    bands[:, :, -1] += (jumps * scales.conductivity).sum(axis=1)[:, None]

@@ -7,9 +7,10 @@ import numpy as np
 from hpadapt._arrays import EPS, Bools, Floats, Ints
 from hpadapt._errors import InputError
 from hpadapt._geometry.curves import Curves
-from hpadapt._geometry.plane import Points, as_points, as_xy, clusters, cross, dot, spot
+from hpadapt._geometry.plane import Points, as_points, as_xy, cross, dot, spot
 from hpadapt._geometry.quads import FORWARD, determinants
 from hpadapt._geometry.roots import SIDE_CORNERS, Contacts, Roots
+from hpadapt._sparse import clusters
 
 _HAIRLINE = 1e-3  # of the thinner cell
 _ROUND_OFF = 1e-11  # of the coordinates

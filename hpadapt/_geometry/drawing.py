@@ -10,8 +10,9 @@ from hpadapt._errors import InputError
 from hpadapt._geometry.curves import Curves
 from hpadapt._geometry.noding import noded, originals
 from hpadapt._geometry.patches import Patch
-from hpadapt._geometry.plane import Points, arrow_keys, clusters, edges_of, extent, find, spot
+from hpadapt._geometry.plane import Points, arrow_keys, edges_of, extent, find, spot
 from hpadapt._geometry.shapes import SAMPLES, Shape
+from hpadapt._sparse import clusters
 
 Named = Sequence[tuple[str, Shape]]
 

@@ -10,9 +10,10 @@ from hpadapt._errors import InputError, InputWarning
 from hpadapt._geometry.contacts import Meetings, joined, loose_sides, meetings, with_nodes_on_sides
 from hpadapt._geometry.curves import arc_series, stacked
 from hpadapt._geometry.patches import Patch, quartered, without_flat_corners
-from hpadapt._geometry.plane import Points, as_points, as_xy, clusters, cross, spot
+from hpadapt._geometry.plane import Points, as_points, as_xy, cross, spot
 from hpadapt._geometry.quads import SIDE_ENDS, refuse_folds, upright
 from hpadapt._geometry.roots import Roots
+from hpadapt._sparse import clusters
 
 _PRECISION = 2e-5  # text formats often keep only six digits
 

@@ -4,8 +4,9 @@ import numpy as np
 
 from hpadapt._arrays import Floats, Ints, groups
 from hpadapt._geometry.curves import Curves
-from hpadapt._geometry.plane import Points, as_xy, clusters, cross, edge_keys
+from hpadapt._geometry.plane import Points, as_xy, cross, edge_keys
 from hpadapt._geometry.shapes import polyline
+from hpadapt._sparse import clusters
 
 Cuts = tuple[Ints, Floats, Points]  # the curve, the parameter on it, and the point
 

@@ -4,8 +4,6 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 
 from hpadapt._arrays import Floats, Ints
 
@@ -64,9 +62,3 @@ def find(keys: Ints, wanted: Ints) -> Ints:
     order = np.argsort(keys, kind="stable")
     at = order[np.searchsorted(keys[order], wanted).clip(max=len(keys) - 1)]
     return np.where(keys[at] == wanted, at, -1)
-
-
-def clusters(pairs: Ints, count: int) -> Ints:
-    """Label `count` items so that the two of each pair, shape (pair, 2), have the same label."""
-    links = coo_array((np.ones(len(pairs)), tuple(pairs.T.astype(np.int32))), shape=(count, count))
-    return connected_components(links, directed=False)[1].astype(int)

@@ -13,7 +13,7 @@ from hpadapt._errors import InputError
 from hpadapt._geometry.drawing import Drawing
 from hpadapt._geometry.patches import Patch
 from hpadapt._geometry.plane import Points, arrow_keys, as_xy, cross, dot, edge_keys, edges_of, find, spot
-from hpadapt._geometry.skeleton import Skeleton
+from hpadapt._geometry.scaffold import Scaffold
 from hpadapt._geometry.triangles import delaunay, neighbours, subtended
 
 _SMALLEST, _LARGEST = np.radians([26, 125])  # angles of a triangle
@@ -40,48 +40,48 @@ class _Cells:
 
 def triangulated(drawing: Drawing, size: float) -> tuple[Patch, Ints]:
     """Return cells with edges of about `size` at most, and the edges, shape (edge, 2), that lie on the drawing."""
-    skeleton = Skeleton.of(drawing)
-    while len(long := np.flatnonzero((skeleton.tilts > _TILT) | (abs(skeleton.curves.chord) > 1.001 * size))):
-        skeleton = skeleton.split(long, 0.5)
+    scaffold = Scaffold.of(drawing)
+    while len(long := np.flatnonzero((scaffold.tilts > _TILT) | (abs(scaffold.curves.chord) > 1.001 * size))):
+        scaffold = scaffold.split(long, 0.5)
     for _ in range(_ROUNDS):
-        points, finest = skeleton.points, abs(skeleton.curves.chord).min()
+        points, finest = scaffold.points, abs(scaffold.curves.chord).min()
         if finest < drawing.tolerance / 16 or len(points) > _MOST_POINTS or len(np.unique(points)) < len(points):
             break
         triangles = delaunay(points)
-        if len(unfit := _unfit_segments(skeleton, triangles)):
-            skeleton = skeleton.split(unfit, skeleton.halfway(unfit))
+        if len(unfit := _unfit_segments(scaffold, triangles)):
+            scaffold = scaffold.split(unfit, scaffold.halfway(unfit))
             continue
-        cells = _paired(skeleton, triangles, size)
-        refined = _refined(skeleton, cells, size)
+        cells = _paired(scaffold, triangles, size)
+        refined = _refined(scaffold, cells, size)
         if refined is None:
-            return drawing.named(cells.patch, skeleton.ends, skeleton.piece, cells.banks), skeleton.ends
-        skeleton = refined
-    place = skeleton.curves.start[abs(skeleton.curves.chord).argmin()]
+            return drawing.named(cells.patch, scaffold.ends, scaffold.piece, cells.banks), scaffold.ends
+        scaffold = refined
+    place = scaffold.curves.start[abs(scaffold.curves.chord).argmin()]
     raise InputError(
         f"lines of the domain touch at a zero angle or come too close to mesh near {spot(place)}; "
         "move them apart, or let them meet at a common vertex and a clear angle"
     )
 
 
-def _unfit_segments(skeleton: Skeleton, triangles: Ints) -> Ints:
+def _unfit_segments(scaffold: Scaffold, triangles: Ints) -> Ints:
     """Return the segments that are no edge of the triangles, or that bulge too close to a point or another one."""
-    curves, ends = skeleton.curves, skeleton.ends
+    curves, ends = scaffold.curves, scaffold.ends
     to_right = cross(curves.chord, curves.at(0.5) - curves.start) < 0
     ends = np.where(to_right[:, None], ends[:, ::-1], ends)
     edge = find(arrow_keys(edges_of(triangles)).ravel(), arrow_keys(ends))
-    apex = skeleton.points[triangles[edge // 3, (edge + 2) % 3]]
+    apex = scaffold.points[triangles[edge // 3, (edge + 2) % 3]]
     seen = subtended(curves.start, curves.end, apex)
     _, chord, sharing = np.unique(edge_keys(ends), return_inverse=True, return_counts=True)
-    crowded = (seen > np.pi - 2.5 * skeleton.tilts) | (sharing[chord] > 1)
+    crowded = (seen > np.pi - 2.5 * scaffold.tilts) | (sharing[chord] > 1)
     return np.flatnonzero((edge < 0) | (curves.curved & crowded))
 
 
-def _paired(skeleton: Skeleton, triangles: Ints, size: float) -> _Cells:
+def _paired(scaffold: Scaffold, triangles: Ints, size: float) -> _Cells:
     """Keep the triangles in the domain, and merge pairs into good quadrilaterals, the best first."""
-    banks = skeleton.drawing.banks(triangles, skeleton.ends, skeleton.piece)
+    banks = scaffold.drawing.banks(triangles, scaffold.ends, scaffold.piece)
     triangles, banks = triangles[banks >= 0], banks[banks >= 0]
-    patch = Patch(skeleton.points, triangles, np.zeros((0, 4), int)).with_curves(skeleton.ends, skeleton.curves.series)
-    walls = edge_keys(skeleton.ends)
+    patch = Patch(scaffold.points, triangles, np.zeros((0, 4), int)).with_curves(scaffold.ends, scaffold.curves.series)
+    walls = edge_keys(scaffold.ends)
     pairs, quads = neighbours(triangles)
     skew, sides = abs(patch.angles(quads) - np.pi / 2).max(axis=1), patch.curves(edges_of(quads))
     lengths, walled = abs(sides.chord).reshape(-1, 4), np.isin(edge_keys(edges_of(quads)), walls)
@@ -101,27 +101,27 @@ def _paired(skeleton: Skeleton, triangles: Ints, size: float) -> _Cells:
     )
 
 
-def _refined(skeleton: Skeleton, cells: _Cells, size: float) -> Skeleton | None:
-    """Return the skeleton with points that remove poor triangles, or None if there are none."""
-    corners, segment = skeleton.points[cells.patch.triangles], cells.segment
+def _refined(scaffold: Scaffold, cells: _Cells, size: float) -> Scaffold | None:
+    """Return the scaffold with points that remove poor triangles, or None if there are none."""
+    corners, segment = scaffold.points[cells.patch.triangles], cells.segment
     angles = cells.patch.angles(cells.patch.triangles)
     forced = (segment >= 0) & np.roll(segment >= 0, 1, axis=1)
     poor = (((angles < _SMALLEST) & ~forced) | (angles > _LARGEST)).any(axis=1)
     poor |= abs(corners - np.roll(corners, 1, axis=1)).max(axis=1) > 1.5 * size
-    tight = (segment >= 0) & skeleton.curves.curved[segment] & ~poor[:, None]
-    tight &= skeleton.tilts[segment] > 0.7 * angles.min(axis=1, keepdims=True)
+    tight = (segment >= 0) & scaffold.curves.curved[segment] & ~poor[:, None]
+    tight &= scaffold.tilts[segment] > 0.7 * angles.min(axis=1, keepdims=True)
     if not (poor.any() or tight.any()):
         return None
     corners, segment = corners[poor], segment[poor]
-    facing, feet = _feet(skeleton, corners, segment)
+    facing, feet = _feet(scaffold, corners, segment)
     if len(facing):  # these go first, or halving would keep the two walls of a thin part out of step
-        return skeleton.split(facing, feet)
+        return scaffold.split(facing, feet)
     targets, radii = _off_centres(corners)
-    target, crowded = _encroached(skeleton, corners.mean(axis=1), targets)
+    target, crowded = _encroached(scaffold, corners.mean(axis=1), targets)
     free = np.bincount(target, minlength=len(targets)) == 0
     chosen = np.unique(np.r_[crowded, cells.segment[tight]])
-    refined = skeleton.split(chosen, skeleton.halfway(chosen))
-    fresh = _spaced(targets[free], radii[free], refined.points[len(skeleton.points) :])
+    refined = scaffold.split(chosen, scaffold.halfway(chosen))
+    fresh = _spaced(targets[free], radii[free], refined.points[len(scaffold.points) :])
     return replace(refined, points=np.r_[refined.points, fresh])
 
 
@@ -136,11 +136,11 @@ def _off_centres(corners: Points) -> tuple[Points, Floats]:
     return targets, abs(targets - start)
 
 
-def _encroached(skeleton: Skeleton, sources: Points, targets: Points) -> tuple[Ints, Ints]:
+def _encroached(scaffold: Scaffold, sources: Points, targets: Points) -> tuple[Ints, Ints]:
     """Return pairs of a target and a segment that hides it from its source, or whose diametral circle holds it."""
     import shapely
 
-    curves = skeleton.curves
+    curves = scaffold.curves
     target, segment = shapely.STRtree(curves.boxes(abs(curves.chord) / 2)).query(
         shapely.linestrings(as_xy(np.c_[sources, targets]))
     )
@@ -151,15 +151,15 @@ def _encroached(skeleton: Skeleton, sources: Points, targets: Points) -> tuple[I
     way = np.where(hides, abs(before) / np.maximum(abs(before - after), np.finfo(float).tiny), np.inf)
     first = np.full(len(targets), np.inf)
     np.minimum.at(first, target, way)
-    facing = skeleton.drawing.inside[skeleton.piece[segment], (before < 0).astype(int)]
+    facing = scaffold.drawing.inside[scaffold.piece[segment], (before < 0).astype(int)]
     hit: Bools = np.where(first[target] < np.inf, way == first[target], facing & (dot(a - q, b - q) < 0))
     return target[hit], segment[hit]
 
 
-def _feet(skeleton: Skeleton, corners: Points, segment: Ints) -> tuple[Ints, Floats]:
+def _feet(scaffold: Scaffold, corners: Points, segment: Ints) -> tuple[Ints, Floats]:
     """Return segments that a point lies close to, and the fraction opposite it. Cutting there gives rectangles."""
     row, k = np.nonzero(segment >= 0)
-    curves, apex = skeleton.curves[segment[row, k]], corners[row, (k + 2) % 3]
+    curves, apex = scaffold.curves[segment[row, k]], corners[row, (k + 2) % 3]
     u = curves.nearest(apex)
     height = abs(apex - curves.at(u)) / abs(curves.chord)
     fits = np.flatnonzero((height < 0.25) & (np.minimum(u, 1 - u) > 0.7 * height))

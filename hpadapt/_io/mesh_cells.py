@@ -14,8 +14,9 @@ from hpadapt._arrays import EPS, Floats, Ints
 from hpadapt._errors import InputError, InputWarning
 from hpadapt._geometry.curves import NODES, fit
 from hpadapt._geometry.patches import Patch
-from hpadapt._geometry.plane import Points, as_points, as_xy, clusters, cross, edges_of, spot
+from hpadapt._geometry.plane import Points, as_points, as_xy, cross, edges_of, spot
 from hpadapt._geometry.triangles import numbered
+from hpadapt._sparse import clusters
 
 _INCOMPLETE = {"triangle7": 2, "quad8": 2}
 

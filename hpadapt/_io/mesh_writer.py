@@ -70,7 +70,7 @@ def _linear_cells(mesh: Mesh) -> tuple[Floats, list[_Block]]:
     named = {name: layout.boundary(name) for name in mesh.boundary_names}
     chosen = np.any([np.zeros((len(layout), 4), bool), *named.values()], axis=0)
     named = {name: members[chosen] for name, members in named.items()}
-    if layout.roots.dimension == 1:
+    if layout.dimension == 1:
         points = points.real + 0j
         blocks = [_Block("line", sides[:, 2], regions), _Block("vertex", sides[chosen][:, :1], named)]
     else:
@@ -106,11 +106,10 @@ def _vertex_points(layout: Layout) -> Points:
     x, y = layout.place(np.arange(len(layout)), ends, ends)
     vertices, points = topology.vertices, np.zeros(topology.vertices.max() + 1, complex)
     points[vertices] = np.broadcast_to(x + 1j * y, (len(layout), 2, 2)).ravel()
-    mortar, bank, end = np.nonzero((topology.corners < 0) & (topology.corners[:, ::-1] >= 0))
-    nodes, first = np.unique(vertices[topology.corners[mortar, 1 - bank, end]], return_index=True)
-    mortar, bank, end = mortar[first], bank[first], end[first]
-    chords = vertices.reshape(-1, 4)[:, SIDE_CORNERS].reshape(-1, 2)[topology.sides[mortar, bank]]
-    return hung(points, nodes, chords, topology.starts[mortar, bank] + end * topology.lengths[mortar, bank])
+    nodes, sides, along = topology.hanging
+    nodes, first = np.unique(nodes, return_index=True)
+    chords = vertices.reshape(-1, 4)[:, SIDE_CORNERS].reshape(-1, 2)[sides[first]]
+    return hung(points, nodes, chords, along[first])
 
 
 def _meshio(points: Floats, blocks: list[_Block], **data: Any) -> "meshio.Mesh":

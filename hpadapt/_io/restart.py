@@ -99,7 +99,7 @@ def _restored(arrays: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, Any]
     if "eigenvalues" in arrays:
         result |= {"eigenvalues": frozen(shaped(arrays, "eigenvalues", float, None)), "modes": tuple(solutions)}
     frame = solutions[0]._frame(shaped(arrays, "indicators", float, len(layout)))
-    spectra = shaped(arrays, "spectra", float, len(layout), layout.roots.dimension, None)
+    spectra = shaped(arrays, "spectra", float, len(layout), layout.dimension, None)
     frames = [(result["time"] or 0, frame)]
     return result, {
         "tables": tables,

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from hpadapt._arrays import Bools, Floats, Ints
+from hpadapt._arrays import Bools
 from hpadapt._geometry.roots import Contacts, Roots
 from hpadapt._mesh.cells import ONE
 from hpadapt._mesh.layout import Layout
@@ -96,21 +96,3 @@ def layout_from(header: Mapping[str, Any], arrays: Mapping[str, Any]) -> Layout:
     return replace(
         layout, origin=np.arange(count), boundaries=masks("boundaries", count, 4), regions=masks("regions", count)
     )
-
-
-def packed(coefficients: Floats, degrees: Ints) -> Floats:
-    """Return the coefficients within each cell's degrees, shape (coefficient, component), from a `Field`'s."""
-    return np.moveaxis(coefficients, 1, 3)[_within(degrees, coefficients.shape[2])]
-
-
-def unpacked(values: Floats, degrees: Ints) -> Floats:
-    """Undo `packed`."""
-    within = _within(degrees, int(degrees.max()) + 1)
-    coefficients = np.zeros((len(degrees), values.shape[1], *within.shape[1:]))
-    np.moveaxis(coefficients, 1, 3)[within] = values.reshape(within.sum(), values.shape[1])
-    return coefficients
-
-
-def _within(degrees: Ints, size: int) -> Bools:
-    first, second = np.moveaxis(np.arange(size) <= degrees[:, :, None], 1, 0)
-    return first[:, :, None] & second[:, None, :]

@@ -19,8 +19,9 @@ from hpadapt._discretization.solution import Solution
 from hpadapt._errors import InputError
 from hpadapt._io.problem_file import problem_of
 from hpadapt._io.problem_tables import FUNCTION
-from hpadapt._io.restart_mesh import Arrays, packed, shaped, unpacked
+from hpadapt._io.restart_mesh import Arrays, shaped
 from hpadapt._mesh.layout import Layout
+from hpadapt._polynomials import within
 from hpadapt._problems.expression import Expression
 from hpadapt._solvers.elasticity import ElasticSolution
 
@@ -81,6 +82,19 @@ def solutions_from(
             nodes, total = shaped(arrays, "obstacle_nodes", float, None, 3), shaped(arrays, "obstacle_total", float)
             equation.contact = solutions[0].contact = Contact(force, level, nodes, float(total))
     return solutions
+
+
+def packed(coefficients: Floats, degrees: Ints) -> Floats:
+    """Return the coefficients within each cell's degrees, shape (coefficient, component), from a `Field`'s."""
+    return np.moveaxis(coefficients, 1, 3)[within(degrees, coefficients.shape[2])]
+
+
+def unpacked(values: Floats, degrees: Ints) -> Floats:
+    """Undo `packed`."""
+    exists = within(degrees, int(degrees.max()) + 1)
+    coefficients = np.zeros((len(degrees), values.shape[1], *exists.shape[1:]))
+    np.moveaxis(coefficients, 1, 3)[exists] = values.reshape(exists.sum(), values.shape[1])
+    return coefficients
 
 
 def _equation(layout: Layout, material: Ints, tables: dict[str, Any]) -> Pencil:

@@ -166,18 +166,18 @@ class Mesh:
     @property
     def centers(self) -> Floats:
         """The elements' midpoints, shape (element, direction)."""
-        return self._layout.centers[:, : self._layout.roots.dimension]
+        return self._layout.centers[:, : self._layout.dimension]
 
     @property
     def sizes(self) -> Floats:
         """The elements' lengths along their own directions, shape (element, direction)."""
-        return self._layout.sizes[:, : self._layout.roots.dimension]
+        return self._layout.sizes[:, : self._layout.dimension]
 
     @property
     def degrees(self) -> Ints:
         """The polynomial degrees, shape (element, direction). Before a solve they are the lowest possible."""
         degrees = frozen(np.full((len(self), 2), 2)) if self._degrees is None else self._degrees
-        return degrees[:, : self._layout.roots.dimension]
+        return degrees[:, : self._layout.dimension]
 
     @property
     def boundary_names(self) -> tuple[str, ...]:

@@ -6,14 +6,14 @@ from functools import cached_property
 
 import networkx as nx
 import numpy as np
-from scipy.sparse import csr_array
-from scipy.sparse.csgraph import connected_components
 
 from hpadapt._arrays import Bools, Floats, Ints
 from hpadapt._geometry.roots import SIDE_CORNERS
 from hpadapt._mesh.cells import Bank, Cell, without_collection
+from hpadapt._sparse import clusters
 
 NORMAL = np.array([0, 0, 1, 1])  # the direction across each side
+ALONG = 1 - NORMAL
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,9 +62,8 @@ class Topology:
     @cached_property
     def vertices(self) -> Ints:
         """The vertex at each corner, shape (4*cell,)."""
-        first, second = self.corners[:, 0].ravel(), self.corners[:, 1].ravel()
-        shared = (first >= 0) & (second >= 0)
-        return _components(first[shared], second[shared], 4 * self.cell_count)
+        pairs = self.corners.swapaxes(1, 2).reshape(-1, 2)
+        return clusters(pairs[(pairs >= 0).all(axis=1)], 4 * self.cell_count)
 
     @cached_property
     def outer_vertices(self) -> Bools:
@@ -75,24 +74,23 @@ class Topology:
         )
 
     @cached_property
+    def hanging(self) -> tuple[Ints, Ints, Floats]:
+        """The vertices that lie inside a side, that side, and their parameter on it. A vertex may come twice."""
+        mortar, bank, end = np.nonzero((self.corners < 0) & (self.corners[:, ::-1] >= 0))
+        along = self.starts[mortar, bank] + end * self.lengths[mortar, bank]
+        return self.vertices[self.corners[mortar, 1 - bank, end]], self.sides[mortar, bank], along
+
+    @cached_property
     def shores(self) -> Ints:
         """Label each side by the interface that it lies on, and by which of the two shores; shape (4*cell,).
 
         An interface is a run of mortars that ends only where both shores have a vertex.
         """
-        count, (first, second) = 4 * self.cell_count, self.sides.T
+        count = 4 * self.cell_count
         # Each side has a twin that stands for "opposite it"; a mortar links a side to the other's twin.
-        return _components(np.r_[first, second], np.r_[second, first] + count, 2 * count)[:count]
+        return clusters(np.r_[self.sides, self.sides[:, ::-1]] + np.array([0, count]), 2 * count)[:count]
 
     @cached_property
     def parts(self) -> Ints:
         """The connected part of the domain that holds each cell, shape (cell,)."""
-        first, second = self.sides.T // 4
-        return _components(first, second, self.cell_count)
-
-
-def _components(first: Ints, second: Ints, count: int) -> Ints:
-    pointers = np.r_[0, np.cumsum(np.bincount(first, minlength=count))].astype(np.int32)
-    targets = second[np.argsort(first, kind="stable")].astype(np.int32)
-    links = csr_array((np.ones(len(first)), targets, pointers), shape=(count, count))
-    return connected_components(links, directed=False)[1].astype(int)
+        return clusters(self.sides // 4, self.cell_count)

@@ -76,7 +76,7 @@ def surface_of(frame: Any) -> Surface:
     """Sample a frame of quadrilaterals or intervals."""
     layout, parts = frame.field.layout, []
     counts = intervals(layout.sizes / layout.roots.diameter, frame.field.degrees)
-    if layout.roots.dimension == 1:  # a curve shows more than colours do, and costs little
+    if layout.dimension == 1:  # a curve shows more than colours do, and costs little
         counts *= [4, 0]
     for cells in groups(counts[:, 0] * (counts.max() + 1) + counts[:, 1]):
         xi, eta = (np.linspace(0, 1, count + 1) for count in counts[cells[0]])

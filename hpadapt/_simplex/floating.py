@@ -3,10 +3,10 @@
 import numpy as np
 
 from hpadapt._errors import InputError
-from hpadapt._geometry.plane import clusters
 from hpadapt._mesh.simplices.cells import Cells
 from hpadapt._simplex.equation import Equation
 from hpadapt._simplex.integrals import integrate
+from hpadapt._sparse import clusters
 
 _REMEDY = "give it a Dirichlet or Robin condition, or a reaction"
 

@@ -79,7 +79,7 @@ def _cut(layout: Layout) -> tuple[Start, Ints, Ints]:
         {name: layout.boundaries[name][layout.origin[cell, None], side] & (side >= 0) for name in layout.boundaries},
         {name: layout.region(name)[cell] for name in layout.regions},
         _bends(layout, cell, local),
-        layout.roots.axisymmetric,
+        layout.axisymmetric,
     )
     return start, cell, side
 
@@ -113,10 +113,7 @@ def _triangles(layout: Layout) -> tuple[Ints, Floats, Ints]:
 
 def _hanging_nodes(layout: Layout) -> tuple[Ints, Floats, Ints]:
     """Return the vertices inside sides: the cell, the coordinates in it, shape (node, 2), and the vertex's number."""
-    topology = layout.topology
-    mortar, bank, end = np.nonzero((topology.corners < 0) & (topology.corners[:, ::-1] >= 0))
-    numbers, side = topology.vertices[topology.corners[mortar, 1 - bank, end]], topology.sides[mortar, bank]
-    along = topology.starts[mortar, bank] + end * topology.lengths[mortar, bank]
+    numbers, side, along = layout.topology.hanging
     local = np.where((side % 4 < 2)[:, None], np.c_[side % 2, along], np.c_[along, side % 2])
     once = np.unique(np.c_[side, numbers], axis=0, return_index=True)[1]
     return side[once] // 4, local[once], numbers[once]

@@ -153,7 +153,7 @@ class Eigenvalues(Model):
             error = max(error, own.by_direction.sum() / size)
         lean = lean / (replace(own, bands=bands).by_direction + 1e-300)
         coarse = _unresolved(mass, modes.values[: self.count][-1]) | (len(modes.values) <= self.count)
-        coarse[:, data.layout.roots.dimension :] = False
+        coarse[:, data.layout.dimension :] = False
         if coarse.any():
             error = max(error, 10 * self.settings.tol)
             bands[:, :, -1] += coarse * error / coarse.sum()

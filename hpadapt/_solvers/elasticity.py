@@ -11,12 +11,12 @@ from hpadapt._arrays import Floats, Ints
 from hpadapt._checks import choice
 from hpadapt._discretization.binding import Binding
 from hpadapt._discretization.boxes import Boxes
-from hpadapt._discretization.coefficients import rules
 from hpadapt._discretization.data import Data
 from hpadapt._discretization.elastic import STRESSES, ElasticEquation
 from hpadapt._discretization.equation import Equation
 from hpadapt._discretization.field import Field
 from hpadapt._discretization.points import Points
+from hpadapt._discretization.quadrature import rules
 from hpadapt._discretization.residual import Residual
 from hpadapt._discretization.rigid import RigidMotions
 from hpadapt._discretization.solution import Solution

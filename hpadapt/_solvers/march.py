@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from hpadapt._arrays import Floats, Ints
+from hpadapt._discretization.points import MASS
 from hpadapt._discretization.space import Space
-from hpadapt._discretization.timeline import MASS
 from hpadapt._mesh.coarsening import merged
 from hpadapt._problems.settings import Settings
 from hpadapt._solvers.loop import Loop
@@ -144,7 +144,7 @@ class March:
     def _refined(self, stride: Stride, settings: Settings) -> tuple[Stride, Outcome]:
         """Run the adaptive loop on one step."""
         settings = replace(settings, tol=_REFINED * self.level, atol=_REFINED * float(stride.round_off[0]))
-        if settings.decision == "decay" and stride.advance.contact and stride.field.layout.roots.dimension == 1:
+        if settings.decision == "decay" and stride.advance.contact and stride.field.layout.dimension == 1:
             settings = replace(settings, decision=_ahead)
         model = StrideModel(stride, self.task.define)
         loop = Loop(Spectral(model, stride.field.layout, stride.field.degrees, settings), settings, self.task.started)

@@ -178,7 +178,7 @@ def distances(coarse: Field, fine: Field, data: Data, parent: Ints) -> Floats:
 def round_off(data: Data, solution: Field) -> Floats:
     """Return the energy, per cell, of an error in the last few digits of each coefficient."""
     scales, sizes = data.form.scales, abs(solution.coefficients).max(axis=(2, 3))
-    stiffness = scales.diffusion[..., : data.layout.roots.dimension].sum(axis=2) + scales.reaction
+    stiffness = scales.diffusion[..., : data.layout.dimension].sum(axis=2) + scales.reaction
     return 40 * EPS * np.sqrt((sizes**2 * stiffness).sum(axis=1) * solution.degrees.max(axis=1))
 
 
@@ -194,5 +194,5 @@ def _check_range(data: Data, solution: Field) -> None:
 
 def _pollution(data: Data, solution: Field) -> float:
     """Bound the error due to element matrices that, in floating point, do not quite annihilate constants."""
-    diffusion, sizes = data.form.scales.diffusion, abs(solution.coefficients).max(axis=(2, 3))
-    return float(4 * EPS * (sizes * diffusion.sum(axis=2)).sum() / np.sqrt(np.sqrt(diffusion).prod(axis=2).min()))
+    scales, sizes = data.form.scales, abs(solution.coefficients).max(axis=(2, 3))
+    return float(4 * EPS * (sizes * scales.diffusion.sum(axis=2)).sum() / np.sqrt(scales.conductivity.min()))

@@ -10,10 +10,12 @@ from hpadapt._discretization.binding import Binding
 from hpadapt._discretization.data import Data
 from hpadapt._discretization.field import Field
 from hpadapt._discretization.linearised import Frozen, Jacobian, carried, depends, resampled
+from hpadapt._discretization.points import MASS
 from hpadapt._discretization.residual import energy
 from hpadapt._discretization.solution import Solution
 from hpadapt._discretization.space import Space
 from hpadapt._errors import InputError
+from hpadapt._polynomials import within
 from hpadapt._problems.conditions import Dirichlet, Neumann
 from hpadapt._problems.problem import Problem
 from hpadapt._problems.settings import Settings
@@ -115,10 +117,7 @@ class Newton(Linear):
         assert previous.galerkin is not None
         size = space.skeleton.size
         coefficients = previous.field.on(space.layout, parent, max(size, previous.field.size))[:, :, :size, :size]
-        within = np.arange(size) <= space.degrees[..., None]
-        field = Field(
-            space.layout, space.degrees, coefficients * (within[:, None, 0, :, None] & within[:, None, 1, None])
-        )
+        field = Field(space.layout, space.degrees, coefficients * within(space.degrees, size)[:, None])
         accuracy = self._accuracy(float(np.linalg.norm(previous.spectrum.errors)) / (previous.norm + 1e-300))
         try:
             data = carried(previous.data, self.equation.at(field), parent, self._reads_position)
@@ -156,7 +155,7 @@ class Newton(Linear):
         attempt, tol = None, _SHARE * self.settings.tol
         for _ in range(3):
             jacobian = resampled(jacobian, self._jacobian.at(field), _JACOBIAN_ACCURACY, survey)
-            noise = 100 * EPS * abs(field.coefficients).max() * abs(jacobian.form.mean((0, 0, 0, 0))).sum()
+            noise = 100 * EPS * abs(field.coefficients).max() * abs(jacobian.form.mean(MASS)).sum()
             data = resampled(data, self.equation.at(field), accuracy, survey, noise)
             iterate = Iterate(field, data, conforming=attempt is not None)
             if attempt:

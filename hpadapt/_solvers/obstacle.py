@@ -9,8 +9,8 @@ import numpy as np
 from hpadapt._arrays import Bools, Floats, Ints
 from hpadapt._discretization.assembly import NodalAssembly
 from hpadapt._discretization.binding import Binding
-from hpadapt._discretization.bounds import Bounds
 from hpadapt._discretization.floating import is_floating
+from hpadapt._discretization.obstacles import Bounds
 from hpadapt._discretization.residual import Residual, energy
 from hpadapt._discretization.snapshot import Snapshot
 from hpadapt._discretization.space import Space
@@ -78,7 +78,7 @@ def _first_guess(system: Pinned, load: Floats, values: Floats, constraint: Const
     assembly = constraint.assembly
     active = np.broadcast_to(constraint.floating & (constraint.signs * load.sum() < 0), constraint.heights.shape)
     stiffest = float(np.median(system.matrix.diagonal() / (abs(assembly.gather) @ assembly.weights + 1e-300)))
-    count = len(load) ** (2 / assembly.space.layout.roots.dimension)  # about the condition number
+    count = len(load) ** (2 / assembly.space.layout.dimension)  # about the condition number
     for penalty in 10.0 ** np.arange(np.floor(np.log10(count)) - 2, 0, -1) / stiffest:
         if penalty > constraint.penalty:
             active = solve_bounded(system, load, values, replace(constraint, penalty=penalty), active).active

@@ -128,7 +128,7 @@ class Spectral:
         )
 
     def _space(self, layout: Layout, degrees: Ints) -> Space:
-        if self.settings.coupling == "free" and layout.roots.dimension == 2:
+        if self.settings.coupling == "free" and layout.dimension == 2:
             return FreeSpace(layout, degrees, self.settings.max_degree)
         return Space(layout, degrees)
 
@@ -139,7 +139,7 @@ class Spectral:
         cells = np.flatnonzero((squares > 0.02 * squares.mean()) & (state.spectrum.errors > state.noise) & ~frozen)
         goals = np.maximum(squares[cells] / 25, 0.01 * squares.mean())
         plan = reach(replace(self._insight, max_degree=self.settings.max_degree + 4), cells, goals, goals)
-        least = degrees + 2 * (np.arange(2) < state.space.layout.roots.dimension)
+        least = degrees + 2 * (np.arange(2) < state.space.layout.dimension)
         for cell, cuts in plan.cuts.items():
             for direction in {cut[1] for cut in cuts}:
                 least[cell, direction] = degrees[cell, direction] + (cell not in plan.parts)
@@ -204,5 +204,5 @@ def starting_degrees(layout: Layout, given: Ints | None, settings: Settings) -> 
             layout.roots.degrees[layout.root, None] > 0, layout.roots.degrees[layout.root, None], degrees
         )
     degrees = np.clip(degrees, 2, settings.max_degree)
-    degrees[:, layout.roots.dimension :] = 1
+    degrees[:, layout.dimension :] = 1
     return degrees

@@ -12,7 +12,7 @@ from hpadapt._discretization.data import Data
 from hpadapt._discretization.equation import ZERO, ScalarEquation
 from hpadapt._discretization.field import Field
 from hpadapt._discretization.linearised import Frozen, resampled
-from hpadapt._discretization.points import Points, Terms
+from hpadapt._discretization.points import MASS, XX, YY, Points, Terms
 from hpadapt._discretization.residual import Residual
 from hpadapt._discretization.space import Space
 from hpadapt._discretization.system import Galerkin
@@ -28,9 +28,9 @@ class Harmonic(ScalarEquation):
 
     def terms(self, points: Points) -> Terms:
         return {
-            (0, 1, 0, 1): ZERO + 1,
-            (0, 2, 0, 2): ZERO + 1,
-            (0, 0, 0, 0): ZERO + 1e-9 / points.layout.roots.diameter**2,
+            XX: ZERO + 1,
+            YY: ZERO + 1,
+            MASS: ZERO + 1e-9 / points.layout.roots.diameter**2,
         }
 
     def boundary_values(self, points: Points) -> Sequence[Floats]:

@@ -11,10 +11,11 @@ from hpadapt._discretization.assembly import NodalAssembly
 from hpadapt._discretization.coefficients import Coefficients
 from hpadapt._discretization.data import Data
 from hpadapt._discretization.field import Field
+from hpadapt._discretization.points import MASS
 from hpadapt._discretization.residual import apply_form, energy
 from hpadapt._discretization.source import Source
 from hpadapt._discretization.space import Space
-from hpadapt._discretization.timeline import MASS, Timeline
+from hpadapt._discretization.timeline import Timeline
 from hpadapt._solvers.active_set import Constraint, Pinned, Touch, assembled, solve_bounded
 from hpadapt._solvers.schemes import Scheme
 

@@ -9,10 +9,10 @@ import numpy as np
 
 from hpadapt._arrays import EPS, Floats, Ints
 from hpadapt._discretization.data import Data
+from hpadapt._discretization.points import MASS
 from hpadapt._discretization.residual import Residual
 from hpadapt._discretization.solution import Solution
 from hpadapt._discretization.space import Space
-from hpadapt._discretization.timeline import MASS
 from hpadapt._estimators.complementarity import Defect, defect
 from hpadapt._estimators.fading import Fading
 from hpadapt._estimators.spectrum import Spectrum, spectrum

@@ -6,7 +6,7 @@ from support import manufactured, once, seeds, square
 
 import hpadapt as hp
 from hpadapt._discretization import direct, elements
-from hpadapt._discretization.space import side_traces
+from hpadapt._discretization.skeleton import side_traces
 from hpadapt._polynomials import basis, gauss, legendre
 
 SMOOTH = "sin(3*x + 1)*exp(y)"

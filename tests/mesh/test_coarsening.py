@@ -24,7 +24,7 @@ MESHES = {
 
 def cut_at_random(layout, rng):
     cells = rng.choice(len(layout), min(len(layout), 4), replace=False).tolist()
-    cuts = [[(0, int(rng.integers(layout.roots.dimension)), rng.choice([0.25, 0.5]))] for _ in cells]
+    cuts = [[(0, int(rng.integers(layout.dimension)), rng.choice([0.25, 0.5]))] for _ in cells]
     return layout.cut(zip(cells, cuts, strict=True))
 
 
@@ -65,7 +65,7 @@ def start(name, initial, rng):
 
 def space_on(layout, rng):
     degrees = rng.integers(2, 6, (len(layout), 2))
-    degrees[:, layout.roots.dimension :] = 1
+    degrees[:, layout.dimension :] = 1
     return Space(layout, degrees)
 
 

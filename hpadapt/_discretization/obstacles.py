@@ -9,7 +9,6 @@ import numpy as np
 from hpadapt._arrays import Floats, Ints
 from hpadapt._discretization.assembly import NodalAssembly
 from hpadapt._discretization.boxes import SURVEY_SPACING, Boxes, Sampling
-from hpadapt._discretization.coefficients import cell_sampling_frame
 from hpadapt._discretization.points import Points, on_sides
 from hpadapt._discretization.snapshot import Snapshot
 from hpadapt._errors import InputError, InputWarning
@@ -84,9 +83,10 @@ class Bounds:
             self._size = max(self._size, float(np.median(np.linalg.norm(series, axis=(2, 3)))))
             return np.array(max(tol / 10, 1e-6) * np.median(np.linalg.norm(series[:, :, 1:], axis=(2, 3))))
 
-        frame, varies = cell_sampling_frame(layout, _MODES), any(f.variables - {"t"} for f in self.formulas)
-        boxes, series = Sampling(sample, *frame, allowed).resolve(Boxes.whole(np.arange(len(layout))), varies, 1000)
-        xi, eta = (gauss(count + 2 * (count > 1))[0] for count in frame[0])
+        sampling = Sampling.on_cells(layout, _MODES, sample, allowed)
+        varies = any(formula.variables - {"t"} for formula in self.formulas)
+        boxes, series = sampling.resolve(Boxes.whole(np.arange(len(layout))), varies, 1000)
+        xi, eta = (gauss(count + 2 * (count > 1))[0] for count in sampling.modes)
         points = Points(layout, boxes.owner, *boxes.grid(xi, eta))
         trend = tensor(legendre(xi, 2), series[:, :, :2, :2], legendre(eta, min(2, len(eta)))).swapaxes(0, 1)
         bulge = (self.signs[..., None, None] * (self.heights(points, time) - trend)).reshape(len(trend), len(boxes), -1)
@@ -104,9 +104,7 @@ class Bounds:
         sides = np.flatnonzero(equation.fixed[layout.origin, :, 0] & layout.topology.on_boundary)
         if not len(sides):
             return
-        count = (
-            int(layout.sizes.max() / layout.roots.diameter / SURVEY_SPACING) + 2 if layout.roots.dimension == 2 else 1
-        )
+        count = int(layout.sizes.max() / layout.roots.diameter / SURVEY_SPACING) + 2 if layout.dimension == 2 else 1
         t = np.tile(np.linspace(_INWARDS, 1 - _INWARDS, count), (len(sides), 1))
 
         def values(points: Points) -> list[Floats]:

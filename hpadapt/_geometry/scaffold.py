@@ -12,7 +12,7 @@ from hpadapt._geometry.plane import Points, extent
 
 
 @dataclass(frozen=True, eq=False)
-class Skeleton:
+class Scaffold:
     """The points so far, and the segments into which they divide the pieces of a drawing.
 
     The drawing's nodes come first, then the four corners of a frame round it.
@@ -29,7 +29,7 @@ class Skeleton:
     spans: Floats
 
     @classmethod
-    def of(cls, drawing: Drawing) -> "Skeleton":
+    def of(cls, drawing: Drawing) -> "Scaffold":
         """Return one segment per piece."""
         hull, count = drawing.pieces.sample(np.array([0, 0.5, 1])), len(drawing.ends)
         frame = hull.mean() + 3 * extent(hull) * np.array([1 + 1j, -1 + 1j, -1 - 1j, 1 - 1j])
@@ -48,14 +48,14 @@ class Skeleton:
         """The largest angle between each segment and its chord, shape (segment,)."""
         return abs(np.angle(self.curves.slopes(np.linspace(0, 1, 5)) / self.curves.chord[:, None])).max(axis=1)
 
-    def split(self, chosen: Ints, fractions: Floats | float) -> "Skeleton":
-        """Return the skeleton with a new point on each chosen segment."""
+    def split(self, chosen: Ints, fractions: Floats | float) -> "Scaffold":
+        """Return the scaffold with a new point on each chosen segment."""
         low, high = self.spans[chosen].T
         at, new = low + (high - low) * fractions, len(self.points) + np.arange(len(chosen))
         ends, spans = np.r_[self.ends, np.c_[new, self.ends[chosen, 1]]], np.r_[self.spans, np.c_[at, high]]
         ends[chosen, 1], spans[chosen, 1] = new, at
         points = np.r_[self.points, self.drawing.pieces[self.piece[chosen]].at(at)]
-        return Skeleton(self.drawing, points, ends, np.r_[self.piece, self.piece[chosen]], spans)
+        return Scaffold(self.drawing, points, ends, np.r_[self.piece, self.piece[chosen]], spans)
 
     def halfway(self, chosen: Ints) -> Floats:
         """Return fractions near 1/2. Next to a sharp node they lie on circles round it, so that both legs match."""
