@@ -30,7 +30,7 @@ from hpadapt._discretization.residual import Residual
 from hpadapt._discretization.space import Space
 from hpadapt._discretization.system import Galerkin
 from hpadapt._estimators.spectrum import spectrum
-from hpadapt._io.paraview import write_vtu
+from hpadapt._io.vtu import write_vtu
 from hpadapt._problems.settings import Settings
 from hpadapt._solvers.spectral import starting_degrees
 
@@ -95,13 +95,11 @@ def one_solve(peers):
 
 
 def scaling():
-    def best(kind, cells, repeats):
-        runs = [last_json(__file__, "--measure", kind, cells) for _ in range(repeats)]
-        return {stage: min(run[stage] for run in runs) for stage in runs[0]}
+    def best(kind, repeats):
+        turns = [[last_json(__file__, "--measure", kind, cells) for cells in (100, 316)] for _ in range(repeats)]
+        return [{stage: min(run[stage] for run in runs) for stage in runs[0]} for runs in zip(*turns, strict=True)]
 
-    small, large, lean, full = (
-        best(*each) for each in (("time", 100, 3), ("time", 316, 2), ("memory", 100, 1), ("memory", 316, 1))
-    )
+    (small, large), (lean, full) = best("time", 7), best("memory", 1)
     rows = [
         [
             stage,

@@ -20,7 +20,7 @@ from hpadapt._resume import resumed_run, resumed_time
 from hpadapt._solvers.drivers import run_for
 from hpadapt._solvers.method import Outcome, Record, Run
 from hpadapt._strategies.step import Step
-from hpadapt._threads import one_thread
+from hpadapt._threads import serial_blas
 
 OnStep = Callable[[Record], None]
 _T = TypeVar("_T")
@@ -99,7 +99,7 @@ class _Computation:
         self._started = time.perf_counter()
         self._run: Any = self._new_run()
         steps = self._run.steps(self._report)
-        with one_thread():
+        with serial_blas():
             step = next(steps)
         while self._run.outcome is None:
             try:
@@ -107,7 +107,7 @@ class _Computation:
                 if self._live and self._live.checkpoints:
                     self._live.checkpoint(self._so_far(step))
                 yield step
-                with one_thread():
+                with serial_blas():
                     step = next(steps)
             except KeyboardInterrupt as interrupt:  # the run knows its best result
                 step = steps.throw(interrupt)

@@ -1,6 +1,6 @@
 """Array types, and index arithmetic that several parts share."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from itertools import pairwise
 from typing import Any, TypeAlias
 
@@ -48,6 +48,18 @@ def sum_by(rows: Ints, values: Floats, count: int) -> Floats:
     flat = (rows[:, None] * width + np.arange(width)).ravel()
     total = np.bincount(flat, values.ravel(), count * width).astype(float, copy=False)
     return total.reshape(count, *values.shape[1:])
+
+
+def joined(batches: Iterable[Mapping[str, Floats]], count: int) -> dict[str, Floats]:
+    """Concatenate named arrays of `count` rows in all, without holding more than one batch beside the result."""
+    whole: dict[str, Floats] = {}
+    start = 0
+    for batch in batches:
+        whole = whole or {name: np.empty((count, *rows.shape[1:])) for name, rows in batch.items()}
+        for name, rows in batch.items():
+            whole[name][start : start + len(rows)] = rows
+        start += len(rows)
+    return whole
 
 
 def grown(new: Floats, old: Floats, kept: Bools) -> Floats:

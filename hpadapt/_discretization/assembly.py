@@ -17,7 +17,7 @@ from hpadapt._discretization.points import Points
 from hpadapt._discretization.space import Space, resolve_chains
 from hpadapt._discretization.system import Galerkin
 from hpadapt._polynomials import basis, legendre, lobatto, tensor, values_of_basis, within
-from hpadapt._sparse import sparse
+from hpadapt._sparse import sparse, triple_product
 
 
 class Assembly:
@@ -106,7 +106,7 @@ class Assembly:
                 used = exists[:, :, None] & exists[:, None] & (matrices != 0)
                 rows, columns = (np.broadcast_to(a, used.shape)[used] for a in (number[:, :, None], number[:, None]))
                 entries.append((rows, columns, matrices[used]))
-        return self.gather @ (sparse(entries, (len(self.own),) * 2) @ self.spread)
+        return triple_product(self.gather, sparse(entries, (len(self.own),) * 2), self.spread)
 
     def _element_matrices(
         self, form: Coefficients, robin: tuple[Ints, Floats] | None, cells: Ints, nx: int, ny: int

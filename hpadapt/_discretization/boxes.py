@@ -6,10 +6,11 @@ from functools import cache
 
 import numpy as np
 
-from hpadapt._arrays import EPS, Bools, Floats, Ints, chunks, groups, ragged
+from hpadapt._arrays import EPS, Bools, Floats, Ints, chunks, groups, joined, ragged
 from hpadapt._mesh.layout import Layout
 from hpadapt._mesh.topology import ALONG
 from hpadapt._polynomials import analysis, gauss, legendre, tensor
+from hpadapt._threads import batches_of, streamed
 
 NARROWEST_FEATURE = 1e-3  # of the domain's extent
 SURVEY_SPACING = NARROWEST_FEATURE / np.sqrt(2)  # a grid this fine has a point in every disc of that diameter
@@ -96,12 +97,15 @@ class Sampling:
     sizes: Floats
     grain: Floats
     allowed: Allowance
+    thread_safe: bool = False
 
     @classmethod
-    def on_cells(cls, layout: Layout, modes: int, sample: Sampler, allowed: Allowance) -> "Sampling":
+    def on_cells(
+        cls, layout: Layout, modes: int, sample: Sampler, allowed: Allowance, thread_safe: bool = False
+    ) -> "Sampling":
         """Return the sampling whose owners are the cells."""
         counts = modes, modes if layout.dimension == 2 else 1
-        return cls(sample, counts, layout.sizes / layout.roots.diameter, layout.grain, allowed)
+        return cls(sample, counts, layout.sizes / layout.roots.diameter, layout.grain, allowed, thread_safe)
 
     @classmethod
     def on_sides(cls, layout: Layout, modes: int, sample: Sampler, allowed: Allowance) -> "Sampling":
@@ -151,8 +155,8 @@ class Sampling:
         # Unequal rules keep the points off the diagonal, where a formula may be singular.
         (xi, along_x), (eta, along_y) = _rule(self.modes[0], 0), _rule(self.modes[1], 2)
         nx, ny = self.modes
-        series, roughness = np.empty(0), []
-        for part in chunks(len(boxes), len(xi) * len(eta)):
+
+        def expanded(part: slice) -> dict[str, Floats]:
             some = boxes[part]
             with np.errstate(all="ignore"):
                 values = self.sample(some.owner, *some.grid(xi, eta), True)
@@ -160,12 +164,13 @@ class Sampling:
                 self.sample(some.owner, *some.grid(xi[:nx], eta[: ny + 2]), False)  # raises, with the place
                 values = np.nan_to_num(values, posinf=0, neginf=0)
             table = tensor(along_x, values, along_y)
-            if not series.size:
-                series = np.empty((len(boxes), table.shape[1], nx, ny))
-            series[part] = table[..., :nx, :ny]
             tops = table[..., max(nx - 2, 1) :, :ny], table[..., :nx, max(ny - 2, 1) :]
-            roughness.append(np.stack([np.sqrt(np.einsum("bqij,bqij->bq", top, top)) for top in tops], axis=2))
-        return series, np.concatenate(roughness)
+            roughness = np.stack([np.sqrt(np.einsum("bqij,bqij->bq", top, top)) for top in tops], axis=2)
+            return {"series": table[..., :nx, :ny], "roughness": roughness}
+
+        batches = streamed(expanded, batches_of(len(boxes), len(xi) * len(eta)), self.thread_safe)
+        whole = joined((arrays for _, arrays in batches), len(boxes))
+        return whole["series"], whole["roughness"]
 
     def _hidden(self, boxes: Boxes, series: Floats, visible: Floats) -> Bools:
         """Return the directions in which to halve the boxes whose series miss something on the fine grid."""

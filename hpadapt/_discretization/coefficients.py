@@ -1,8 +1,10 @@
 """The coefficients of a weak form on the cells of a mesh."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import chain
+from typing import TypeVar
 
 import numpy as np
 
@@ -13,6 +15,9 @@ from hpadapt._discretization.points import MASS, XX, XY, YY, Points, Term, Terms
 from hpadapt._discretization.quadrature import Rule, rules
 from hpadapt._discretization.scales import Scales
 from hpadapt._mesh.layout import Layout
+from hpadapt._threads import streamed
+
+_R = TypeVar("_R")
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,11 +49,18 @@ class Coefficients:
         if len(boxes):
             boxes = _resolve(equation, layout, modes, accuracy, boxes, survey and bool(equation.varying.any()))
         plain = Boxes.whole(start.owner[uniform[start.owner]])
-        for rule in (*rules(layout, plain, 1), *rules(layout, boxes, modes)):
-            for key, value in rule.points.pull_back(equation.terms(rule.points)).items():
+
+        def integrals(rule: Rule) -> Terms:
+            terms = rule.points.pull_back(equation.terms(rule.points))
+            return {key: rule.integrals(value) for key, value in terms.items()}
+
+        for rule, parts in streamed(
+            integrals, chain(rules(layout, plain, 1), rules(layout, boxes, modes)), equation.thread_safe
+        ):
+            for key, part in parts.items():
                 if key not in means:
                     means[key] = np.zeros(len(layout))
-                rule.accumulate(means[key], rule.integrals(value))
+                rule.accumulate(means[key], part)
         return cls(equation, layout, modes, uniform, means, boxes)
 
     def completed(self, old: "Coefficients", kept: Bools) -> "Coefficients":
@@ -59,16 +71,24 @@ class Coefficients:
         boxes = Boxes.joined(old.boxes[kept[old.boxes.owner]], self.boxes)
         return Coefficients(self.equation, self.layout, self.modes, self.uniform, means, boxes)
 
+    def terms_at(self, rule: Rule) -> Terms:
+        """Return the form's terms at a rule's points, in cell coordinates."""
+        return rule.points.pull_back(self.equation.terms(rule.points))
+
     def mean(self, key: Term) -> Floats:
         return self.means[key] if key in self.means else np.zeros(len(self.layout))
 
-    def rules(self, cells: Bools | None = None, entries: int = 1 << 15) -> Iterator[Rule]:
+    def rules(self, cells: Bools | None = None, entries: int = 1 << 17) -> Iterator[Rule]:
         """Yield the quadrature of the cells that are not uniform, or of those among them that a mask selects."""
         if cells is None and len(self.boxes) <= 64:
             return iter(self._few_rules)
         return rules(
             self.layout, self.boxes if cells is None else self.boxes[cells[self.boxes.owner]], self.modes, entries
         )
+
+    def over_rules(self, function: Callable[[Rule], _R]) -> Iterator[tuple[Rule, _R]]:
+        """Yield each of the `rules` with the function's value for it."""
+        return streamed(function, self.rules(), self.equation.thread_safe)
 
     @cached_property
     def _few_rules(self) -> list[Rule]:
@@ -93,8 +113,7 @@ class Coefficients:
             return np.array([np.broadcast_arrays(xx * factor, yy * factor, mass) for factor in (1 - skew, 1 + skew)])
 
         lowest, highest = bounds(self.means).swapaxes(1, 2)
-        for rule in self.rules():
-            low, high = bounds(rule.points.pull_back(self.equation.terms(rule.points)))
+        for rule, (low, high) in self.over_rules(lambda rule: bounds(self.terms_at(rule))):
             np.minimum.at(lowest, rule.points.cells, low.min(axis=(2, 3)).T)
             np.maximum.at(highest, rule.points.cells, high.max(axis=(2, 3)).T)
         return lowest, highest
@@ -120,7 +139,7 @@ def _resolve(equation: Equation, layout: Layout, modes: int, accuracy: float, st
         largest = np.maximum(largest, size.max(axis=0))
         return accuracy * (size + 1e-4 * largest) / np.sqrt(boxes.area)[:, None]
 
-    sampling = Sampling.on_cells(layout, modes, sample, allowed)
+    sampling = Sampling.on_cells(layout, modes, sample, allowed, equation.thread_safe)
     return sampling.resolve(start, survey, 4000 + 4 * len(np.unique(start.owner)) - len(start))[0]
 
 

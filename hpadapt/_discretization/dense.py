@@ -57,7 +57,7 @@ def element_matrices(form: Coefficients, cells: Ints, px: int, py: int, family: 
                 for along, tables in zip(rule.along, (x, y), strict=True)
             )
             items = row[rule.points.cells]
-            for (i, test, j, trial), values in rule.points.pull_back(form.equation.terms(rule.points)).items():
+            for (i, test, j, trial), values in form.terms_at(rule).items():
                 in_x, in_y = (
                     _pairs(along_x[test == 1], along_x[trial == 1]),
                     _pairs(along_y[test == 2], along_y[trial == 2]),
@@ -108,7 +108,8 @@ def condense(matrices: Floats) -> list[Condensed]:
 def _inverse(blocks: Floats, part: Ints, i: Ints, j: Ints) -> Floats:
     """Invert interior blocks. With constant coefficients, the symmetries of a cell split them by parity."""
     for parity in ((i + part) % 2 + (j + part) % 2 * 2, (i + j) % 2) if len(i) > 50 else ():
-        if not blocks.any(where=parity[:, None] != parity):
+        across = parity[:, None] != parity
+        if not (blocks[0].any(where=across) or blocks.any(where=across)):
             inverse = np.zeros(blocks.shape)
             for members in groups(parity):
                 inverse[:, members[:, None], members] = np.linalg.inv(blocks[:, members[:, None], members])

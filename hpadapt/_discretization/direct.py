@@ -7,8 +7,10 @@ import numpy as np
 from scipy.sparse import csc_array, csr_array
 from scipy.sparse.linalg import splu
 
-from hpadapt._arrays import Floats
+from hpadapt._arrays import Floats, Ints
 from hpadapt._errors import InputError
+from hpadapt._sparse import Entries, row_blocks
+from hpadapt._threads import in_parallel
 
 Solver = Callable[[Floats], Floats]
 
@@ -21,8 +23,12 @@ def factorize(matrix: csr_array, symmetric: bool) -> Solver:
         return lambda load: load
     # Cells of very different shapes and materials would otherwise mislead the pivoting.
     scale = 1 / np.sqrt(abs(matrix.diagonal()) + 1e-300)
-    matrix.data *= np.repeat(scale, np.diff(matrix.indptr))
-    matrix.data *= scale[matrix.indices]
+
+    def rescale(rows: slice) -> None:
+        entries, lengths = _entries_of(matrix, rows)
+        matrix.data[entries] *= np.repeat(scale[rows], lengths) * scale[matrix.indices[entries]]
+
+    in_parallel(rescale, row_blocks(matrix, matrix.nnz))
     solve = _cholmod(matrix) if symmetric and matrix.nnz > _SUPERNODAL_FROM and supernodal() else None
     chosen = solve or _superlu(matrix)
     return lambda load: scale * chosen(scale * load)
@@ -63,13 +69,12 @@ def _cholmod(matrix: csr_array) -> Solver | None:
     import cvxopt
     from cvxopt import cholmod
 
-    matrix.sort_indices()
-    rows = np.repeat(np.arange(matrix.shape[0], dtype=np.int32), np.diff(matrix.indptr))
-    upper = matrix.indices >= rows
-    lower = cvxopt.spmatrix(
-        matrix.data[upper], matrix.indices[upper].astype(int), rows[upper].astype(int), matrix.shape
-    )
-    del rows, upper
+    blocks = in_parallel(lambda rows: _upper(matrix, rows), row_blocks(matrix, matrix.nnz))
+    rows, columns, values = (cvxopt.matrix(0, (sum(len(block[0]) for block in blocks), 1), kind) for kind in "iid")
+    for k, target in enumerate((rows, columns, values)):
+        np.concatenate([block[k] for block in blocks], out=np.asarray(target)[:, 0])
+    lower = cvxopt.spmatrix(values, columns, rows, matrix.shape)
+    del blocks, rows, columns, values, target
     factors = cholmod.symbolic(lower)
     try:
         cholmod.numeric(lower, factors)
@@ -82,3 +87,21 @@ def _cholmod(matrix: csr_array) -> Solver | None:
         return np.array(values).ravel()
 
     return solve
+
+
+def _entries_of(matrix: csr_array, rows: slice) -> tuple[slice, Ints]:
+    """Return where some rows are stored, and their lengths."""
+    pointers = matrix.indptr[rows.start : rows.stop + 1]
+    return slice(pointers[0], pointers[-1]), np.diff(pointers)
+
+
+def _upper(matrix: csr_array, rows: slice) -> Entries:
+    """Return some rows of the upper triangle, sorted."""
+    entries, lengths = _entries_of(matrix, rows)
+    row = np.repeat(np.arange(rows.start, rows.stop, dtype=np.int32), lengths)
+    kept = np.flatnonzero(matrix.indices[entries] >= row)
+    pointers = np.searchsorted(kept, np.r_[0, np.cumsum(lengths)]).astype(np.int32)
+    shape = len(lengths), matrix.shape[1]
+    block = csr_array((matrix.data[entries][kept], matrix.indices[entries][kept], pointers), shape=shape)
+    block.sort_indices()
+    return row[kept], block.indices, block.data

@@ -1,7 +1,7 @@
 """The condensed element matrices of a whole mesh, batched, and kept from one step to the next."""
 
 from collections import Counter
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterator
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -14,8 +14,10 @@ from hpadapt._discretization.points import MASS, XX, YY
 from hpadapt._discretization.separable import SeparableCells
 from hpadapt._discretization.skeleton import Skeleton
 from hpadapt._polynomials import within
+from hpadapt._threads import in_parallel
 
 _DIAGONAL = XX, YY, MASS
+_BATCH = 1 << 20  # entries of element matrices
 
 
 class Elements:
@@ -38,47 +40,63 @@ class Elements:
             batch = SeparableCells(some, degrees[some], terms[some], family)
             self._add(batch, batch.complements(old, self._kept))
         cells = np.flatnonzero(~fast)
-        for members in groups((degrees[cells, 0] * 64 + degrees[cells, 1]) * 2 + form.uniform[cells]):
-            self._add_dense(cells[members], old)
+        alike = groups((degrees[cells, 0] * 64 + degrees[cells, 1]) * 2 + form.uniform[cells])
+        jobs = [job for members in alike for job in self._dense_jobs(cells[members])]
+        entries = ((form.equation.components * (degrees[cells] + 1).prod(axis=1)) ** 2).sum()
+        wanted = form.equation.thread_safe and entries > 8 * _BATCH
+        batches = in_parallel(lambda job: self._condensed(*job, old), jobs, wanted)
+        for dense, (_, keys) in zip(batches, jobs, strict=True):
+            self._kept.update(zip(keys, map(Condensed, *dense.stack), strict=True))
+            self._add(dense, list(dense.stack.complement.reshape(len(keys), -1)) * (len(dense.cells) // len(keys)))
 
     def _add(self, batch: SeparableCells | DenseCells, complements: list[Floats]) -> None:
         self._batches.append(batch)
         self._complements[batch.cells] = np.fromiter(complements, dtype=object, count=len(complements))
 
-    def _add_dense(self, cells: Ints, old: dict) -> None:
+    def _dense_jobs(self, cells: Ints) -> Iterator[tuple[Ints, list[Hashable]]]:
+        """Yield batches of cells of one kind, with a key for each one's matrix, or one key if they all share it."""
         form, (px, py) = self.form, self.skeleton.degrees[cells[0]].tolist()
         if form.uniform[cells[0]]:
             values = zip(*(form.means[term][cells].tolist() for term in sorted(form.means)), strict=True)
             keys: list[Hashable] = [(px, py, row) for row in values]
         else:
             keys = [(px, py, *form.layout.cells[cell][:2]) for cell in cells.tolist()]
-        missing = {key: cell for key, cell in zip(keys, cells.tolist(), strict=True) if key not in old}
-        made: list[Condensed] = []
-        todo, parts = np.array(list(missing.values()), dtype=int), form.equation.components
-        for part in chunks(len(todo), (parts * (px + 1) * (py + 1)) ** 2, 1 << 20):
-            matrices = element_matrices(form, todo[part], px, py, self.family)
-            if not form.symmetric:
-                stabilise(matrices, form.scales.diffusion[todo[part], 0], form.scales.drift[todo[part], 0])
-            made += condense(matrices)
-        known = {key: old[key] for key in keys if key in old} | dict(zip(missing, made, strict=True))
         shared = {key: k for k, (key, count) in enumerate(Counter(keys).items()) if count >= 8}
-        batch_of = np.array([shared.get(key, -1) for key in keys])
-        for items in groups(batch_of):
-            own = [keys[item] for item in (items if batch_of[items[0]] < 0 else items[:1]).tolist()]
-            batch = DenseCells(cells[items], px, py, parts, [known[key] for key in own])
-            self._kept.update(zip(own, map(Condensed, *batch.stack), strict=True))
-            self._add(batch, list(batch.stack.complement.reshape(len(own), -1)) * (len(items) // len(own)))
+        for items in groups(np.array([shared.get(key, -1) for key in keys])):
+            if keys[items[0]] in shared:
+                yield cells[items], [keys[items[0]]]
+                continue
+            for part in chunks(len(items), (form.equation.components * (px + 1) * (py + 1)) ** 2, _BATCH):
+                yield cells[items[part]], [keys[item] for item in items[part].tolist()]
+
+    def _condensed(self, cells: Ints, keys: list[Hashable], old: dict) -> DenseCells:
+        form, (px, py) = self.form, self.skeleton.degrees[cells[0]].tolist()
+        missing = {key: cell for key, cell in zip(keys, cells.tolist(), strict=False) if key not in old}
+        known = {key: old[key] for key in keys if key in old}
+        if missing:
+            todo = np.array(list(missing.values()))
+            matrices = element_matrices(form, todo, px, py, self.family)
+            if not form.symmetric:
+                stabilise(matrices, form.scales.diffusion[todo, 0], form.scales.drift[todo, 0])
+            known |= zip(missing, condense(matrices), strict=True)
+        return DenseCells(cells, px, py, form.equation.components, [known[key] for key in keys])
 
     def matrix(self) -> csr_array:
         """Return the block-diagonal matrix of the Schur complements, over (slot, component)."""
         sizes = (self.skeleton.counts * self.form.equation.components).astype(np.int32)
-        lengths = np.repeat(sizes, sizes)
-        pointers = np.concatenate([[0], np.cumsum(lengths)]).astype(np.int32)
-        shifts = pointers[:-1] - np.repeat(np.cumsum(sizes, dtype=np.int32) - sizes, sizes)
-        columns = np.arange(pointers[-1], dtype=np.int32)
-        for rows in chunks(len(lengths), int(sizes.max())):
-            columns[pointers[rows.start] : pointers[1:][rows][-1]] -= np.repeat(shifts[rows], lengths[rows])
-        return csr_array((np.concatenate(self._complements), columns, pointers), shape=(len(lengths),) * 2)
+        first_row, first_entry = (np.r_[0, np.cumsum(counts)] for counts in (sizes, sizes**2))
+        pointers = np.r_[0, np.cumsum(np.repeat(sizes, sizes))].astype(np.int32)
+        shifts = pointers[:-1] - np.repeat(first_row[:-1].astype(np.int32), sizes)
+        values, columns = np.empty(pointers[-1]), np.empty(pointers[-1], dtype=np.int32)
+
+        def fill(cells: slice) -> None:
+            rows, entries = (slice(first[cells.start], first[1:][cells][-1]) for first in (first_row, first_entry))
+            np.concatenate(self._complements[cells], out=values[entries])
+            offsets = np.repeat(shifts[rows], np.repeat(sizes[cells], sizes[cells]))
+            np.subtract(np.arange(entries.start, entries.stop, dtype=np.int32), offsets, out=columns[entries])
+
+        in_parallel(fill, chunks(len(sizes), int(sizes.max()) ** 2, _BATCH))
+        return csr_array((values, columns, pointers), shape=(len(shifts),) * 2)
 
     def definite(self) -> bool:
         """Return whether the interior blocks of a symmetric form are positive definite."""

@@ -98,6 +98,12 @@ class Equation(ABC):
     def has_source(self) -> Bools:
         return self._where(lambda material: any(source.constant != 0 for source in self.sources_of(material)))
 
+    @cached_property
+    def thread_safe(self) -> bool:
+        """Whether the coefficients and the source are all formulas. A user's function may keep a state."""
+        data = (f for each in self.binding.materials for f in (*self.coefficients_of(each), *self.sources_of(each)))
+        return not any(formula.calls_python for formula in data)
+
     def _where(self, test: Callable[[Material], bool]) -> Bools:
         return np.array([test(material) for material in self.binding.materials])[self.binding.material]
 

@@ -9,6 +9,7 @@ from hpadapt._arrays import Floats, Ints
 from hpadapt._discretization.points import Points
 from hpadapt._mesh.layout import Layout
 from hpadapt._polynomials import basis, legendre, restriction, slopes_of_basis, tensor, values_of_basis
+from hpadapt._threads import batches_of, in_parallel
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,13 +51,17 @@ class Field:
 
 def series_of(coefficients: Floats) -> Floats:
     """Return `Field.series` for these coefficients."""
-    size = coefficients.shape[2]
-    values, slopes = values_of_basis(size), slopes_of_basis(size)
-    series = np.empty((*coefficients.shape[:2], 3, size, size))
-    # Differences come first, so that a large constant does not swamp a thin cell's slope.
-    series[:, :, 0] = tensor(values, coefficients, values)
-    series[:, :, 1] = ((slopes @ coefficients).reshape(-1, size) @ values.T).reshape(coefficients.shape)
-    series[:, :, 2] = tensor(values, coefficients, slopes)
+    count, parts, size, _ = coefficients.shape
+    values, slopes, series = values_of_basis(size), slopes_of_basis(size), np.empty((count, parts, 3, size, size))
+
+    def fill(cells: slice) -> None:
+        some = coefficients[cells]
+        # Differences come first, so that a large constant does not swamp a thin cell's slope.
+        series[cells, :, 0] = tensor(values, some, values)
+        series[cells, :, 1] = ((slopes @ some).reshape(-1, size) @ values.T).reshape(some.shape)
+        series[cells, :, 2] = tensor(values, some, slopes)
+
+    in_parallel(fill, batches_of(count, parts * size**2))
     return series
 
 

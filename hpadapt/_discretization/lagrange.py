@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from hpadapt._arrays import Floats, Ints, chunks, groups
+from hpadapt._arrays import Floats, Ints, chunks, groups, joined
 from hpadapt._discretization.equation import Equation
 from hpadapt._discretization.field import Field
 from hpadapt._discretization.points import Points
@@ -29,25 +29,25 @@ class Frame:
         layout, degrees = self.field.layout, self.field.degrees
         flat = layout.dimension == 1
         orders = np.maximum(degrees.max(axis=1), _geometric_order(self.field))
-        blocks, owners, arrays, count = [], [], [], 0
+        blocks, owners, batches, count = [], [], [], 0
         for cells in groups(orders):
             # Pieces of equal degree would lose as many digits; shorter ones need a lower degree for the same accuracy.
             pieces, order = 1 + (orders[cells[0]] - 1) // _HIGHEST * 3, min(int(orders[cells[0]]), _HIGHEST)
             t = np.linspace(0, 1, pieces * order + 1)
             eta = np.array([0.0]) if flat else t
-            for part in chunks(len(cells), len(t) * len(eta)):
-                arrays.append(self._point_arrays(Points(layout, cells[part], t, eta)))
+            batches += [(cells[part], t, eta) for part in chunks(len(cells), len(t) * len(eta), 1 << 14)]
             nodes = _connectivity(order, int(pieces), flat)
             first = count + len(t) * len(eta) * np.arange(len(cells))
             kind = "VTK_LAGRANGE_CURVE" if flat else "VTK_LAGRANGE_QUADRILATERAL"
             blocks.append((kind, (first[:, None, None] + nodes).reshape(-1, nodes.shape[1])))
             owners.append(np.repeat(cells, len(nodes)))
             count += len(t) * len(eta) * len(cells)
-        point_data = {name: np.concatenate([part[name] for part in arrays]) for name in arrays[0]}
+        point_data = joined((self.point_arrays(Points(layout, *batch)) for batch in batches), count)
         cell_data = {name: [values[cells] for cells in owners] for name, values in self._cell_arrays().items()}
         return meshio.Mesh(point_data.pop("position"), blocks, point_data, cell_data)
 
-    def _point_arrays(self, points: Points) -> dict[str, Floats]:
+    def point_arrays(self, points: Points) -> dict[str, Floats]:
+        """Return the positions and the exported arrays, each of shape (point,) or (point, 3)."""
         named = {"position": points.position} | self.equation.exported(points, *self.field.at(points))
         arrays = {}
         for name, parts in named.items():

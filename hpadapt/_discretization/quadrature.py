@@ -47,7 +47,7 @@ class Rule:
         return (values * self.weights).sum(axis=(1, 2))
 
 
-def rules(layout: Layout, boxes: Boxes, modes: int, entries: int = 1 << 15) -> Iterator[Rule]:
+def rules(layout: Layout, boxes: Boxes, modes: int, entries: int = 1 << 17) -> Iterator[Rule]:
     """Yield Gauss rules of `modes` points per direction that cover the boxes, in batches of about `entries` points."""
     (t, weights), table = gauss(modes), legendre_at_gauss(modes)
     whole, products = boxes.area == 1, np.outer(weights, weights)

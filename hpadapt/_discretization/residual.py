@@ -8,8 +8,11 @@ from hpadapt._arrays import Floats, frozen
 from hpadapt._discretization.coefficients import Coefficients
 from hpadapt._discretization.data import Data
 from hpadapt._discretization.field import Field
+from hpadapt._discretization.quadrature import Rule
 from hpadapt._discretization.skeleton import add_on_sides, side_traces
+from hpadapt._mesh.topology import sides_of
 from hpadapt._polynomials import derivative, end_values, slopes_of_basis, tensor, values_of_basis
+from hpadapt._threads import batches_of, in_parallel
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +39,9 @@ class Residual:
         if len(sides):
             natural[sides] -= _trace_series(field)[sides] @ masses[:, : field.size]
         return cls(volume, stress[:, :, 1:], natural)
+
+    def __getitem__(self, cells: slice) -> "Residual":
+        return Residual(self.volume[cells], self.flux[cells], self.natural[sides_of(cells)])
 
     def __add__(self, other: "Residual") -> "Residual":
         wide, narrow = sorted((self.flux, other.flux), key=lambda flux: -flux.shape[3])
@@ -76,14 +82,24 @@ def apply_form(form: Coefficients, field: Field) -> Floats:
     series, size = field.series, field.size
     m = size if form.uniform.all() else form.modes
     stress = np.zeros((*series.shape[:3], m, m))
-    for (i, test, j, trial), means in form.means.items() if form.uniform.any() else ():
-        stress[:, i, test, :size, :size] += (means * form.uniform)[:, None, None] * series[:, j, trial]
-    for rule in form.rules():
+
+    def add_uniform(cells: slice) -> None:
+        for (i, test, j, trial), means in form.means.items():
+            factors = (means[cells] * form.uniform[cells])[:, None, None]
+            stress[cells, i, test, :size, :size] += factors * series[cells, j, trial]
+
+    if form.uniform.any():
+        in_parallel(add_uniform, batches_of(len(series), size**2))
+
+    def moments(rule: Rule) -> Floats:
         values = rule.values(series.reshape(len(series), -1, size, size))
         total = np.zeros_like(values)
-        for (i, test, j, trial), term in rule.points.pull_back(form.equation.terms(rule.points)).items():
+        for (i, test, j, trial), term in form.terms_at(rule).items():
             total[:, 3 * i + test] += term * values[:, 3 * j + trial]
-        rule.accumulate(stress.reshape(len(series), -1, m, m), rule.moments(total))
+        return rule.moments(total)
+
+    for rule, part in form.over_rules(moments):
+        rule.accumulate(stress.reshape(len(series), -1, m, m), part)
     return stress
 
 
@@ -95,11 +111,15 @@ def energy(data: Data, field: Field) -> Floats:
         if bool(test) == bool(trial):
             weight = form.uniform * (means if test else np.maximum(means, 0))
             total += weight * np.einsum("cab,cab->c", series[:, i, test], series[:, j, trial])
-    for rule in form.rules():
+
+    def integrals(rule: Rule) -> Floats:
         values = rule.values(series.reshape(len(series), -1, size, size))
         terms = rule.points.pull_back(form.equation.energy_terms(rule.points)).items()
         density = sum(term * values[:, 3 * i + test] * values[:, 3 * j + trial] for (i, test, j, trial), term in terms)
-        rule.accumulate(total, rule.integrals(np.asarray(density)))
+        return rule.integrals(np.asarray(density))
+
+    for rule, part in form.over_rules(integrals):
+        rule.accumulate(total, part)
     sides, masses = data.boundary.robin
     if len(sides):
         traces = _trace_series(field)[sides]

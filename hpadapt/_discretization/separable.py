@@ -79,7 +79,7 @@ class SeparableCells:
 
     def complements(self, old: dict, new: dict) -> list[Floats]:
         """Return each cell's flattened Schur complement. Reuse those in `old`, and record all in `new`."""
-        keys = list(zip(*self.degrees.T.tolist(), *self.terms.T.tolist(), strict=True))
+        keys = np.c_[self.degrees, self.terms].view("V40").ravel().tolist()  # tuples would wake the cycle collector
         distinct = dict(zip(keys, range(len(keys)), strict=True))
         new.update({key: old[key] for key in distinct if key in old})
         missing = np.array([item for key, item in distinct.items() if key not in old], dtype=int)

@@ -62,7 +62,7 @@ class Source:
 
         budget = 8000 + 4 * len(np.unique(start.owner)) - len(start)
         survey = survey and bool(equation.source_varies.any())
-        sampling = Sampling.on_cells(layout, modes, sample, allowed)
+        sampling = Sampling.on_cells(layout, modes, sample, allowed, equation.thread_safe)
         boxes, local = sampling.resolve(start, survey, budget)
         # In a very thin cell, even round-off along it would count as a large error.
         for part in chunks(len(local), local[0].size):

@@ -13,8 +13,10 @@ from hpadapt._discretization.families import Family, value_table
 from hpadapt._discretization.skeleton import add_on_sides
 from hpadapt._discretization.space import Space
 from hpadapt._errors import InputError
+from hpadapt._mesh.topology import sides_of
 from hpadapt._polynomials import tensor, values_of_basis
-from hpadapt._sparse import sparse
+from hpadapt._sparse import sparse, triple_product
+from hpadapt._threads import batches_of, in_parallel
 
 
 class CondensedSystem:
@@ -35,7 +37,7 @@ class CondensedSystem:
             self._local = self._local + _robin_matrix(elements, *robin)
         spread = self._extension[:, self.free]
         self._gather = spread.T.tocsr()
-        self._solve = factorize(self._gather @ (self._local @ spread), elements.form.symmetric)
+        self._solve = factorize(triple_product(self._gather, self._local, spread), elements.form.symmetric)
 
     def definite(self) -> bool:
         """Return whether a symmetric system is positive definite. This costs another factorisation."""
@@ -115,9 +117,16 @@ class Galerkin:
     def load(self, data: Data) -> Floats:
         """Return the source and the fluxes of `data` against the basis, shape (cell, component, size, size)."""
         size, boundary = self.space.skeleton.size, data.boundary
-        table = values_of_basis(size)
-        load = tensor(table.T, data.source.series[:, :, :size, :size], table.T)
-        return add_on_sides(load, (boundary.series[:, :, :size] * ~boundary.fixed[..., None]) @ table)
+        table, series = values_of_basis(size), data.source.series[:, :, :size, :size]
+        load = np.empty(series.shape)
+
+        def fill(cells: slice) -> None:
+            sides = sides_of(cells)
+            fluxes = boundary.series[sides, :, :size] * ~boundary.fixed[sides, :, None]
+            load[cells] = add_on_sides(tensor(table.T, series[cells], table.T), fluxes @ table)
+
+        in_parallel(fill, batches_of(len(load), load[0].size))
+        return load
 
     def dirichlet(self, data: Data) -> Floats:
         """Return the Dirichlet values of `data` by unknown and component. Sides that meet share their mean."""

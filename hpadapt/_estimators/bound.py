@@ -17,6 +17,7 @@ from hpadapt._discretization.field import Field
 from hpadapt._discretization.lifting import lifting_energy, norms_of_series
 from hpadapt._discretization.mortars import Mortars
 from hpadapt._discretization.points import MASS, XX, XY, YY, Terms
+from hpadapt._discretization.quadrature import Rule
 from hpadapt._discretization.residual import Residual, apply_form
 from hpadapt._discretization.skeleton import side_traces
 from hpadapt._estimators.dual import correction, mixed_modes, multiplier_modes
@@ -121,13 +122,17 @@ def _flux_distance(form: Coefficients, field: Field, shift: Field, flux: Floats,
         taken[:, : shift.size, : shift.size] += means[MASS] * pressure[:, 0]
         total += (taken**2).sum(axis=(1, 2)) / (form.means[MASS] + 1e-300)
     total *= form.uniform
-    for rule in form.rules():
-        terms = rule.points.pull_back(form.equation.terms(rule.points))
+
+    def integrals(rule: Rule) -> Floats:
+        terms = form.terms_at(rule)
         values = density(terms, *rule.values(flux).swapaxes(0, 1), *rule.values(field.series[:, 0, 1:]).swapaxes(0, 1))
         if MASS in terms:
             taken = terms[MASS] * rule.values(pressure)[:, 0] + rule.values(absorbed[:, None])[:, 0]
             values += taken**2 / (terms[MASS] + 1e-300)
-        rule.accumulate(total, rule.integrals(values))
+        return rule.integrals(values)
+
+    for rule, part in form.over_rules(integrals):
+        rule.accumulate(total, part)
     return total
 
 

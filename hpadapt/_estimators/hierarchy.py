@@ -5,21 +5,23 @@ with each cell's mean coefficients. Their interior functions are eliminated cell
 side and band. These are independent, except across thin cells.
 """
 
+from dataclasses import replace
 from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse.linalg import spsolve
 
-from hpadapt._arrays import Bools, Floats, Ints, chunks, sum_by
+from hpadapt._arrays import Bools, Floats, Ints, sum_by
 from hpadapt._discretization.data import Data
 from hpadapt._discretization.mortars import Mortars
 from hpadapt._discretization.residual import Residual
 from hpadapt._discretization.scales import Scales
 from hpadapt._discretization.separable import axis_tables
-from hpadapt._mesh.topology import ALONG, NORMAL
+from hpadapt._mesh.topology import ALONG, NORMAL, sides_of
 from hpadapt._polynomials import Intervals, values_of_basis
 from hpadapt._sparse import sparse
+from hpadapt._threads import batches_of, in_parallel
 
 
 class _Sides(NamedTuple):
@@ -41,22 +43,24 @@ def bubble_masses(modes: int) -> Floats:
 def residual_bands(data: Data, mortars: Mortars, degrees: Ints, residual: Residual) -> Floats:
     """Return the squared energies beyond each cell's degrees, shape (cell, direction, band)."""
     count, parts, modes = residual.volume.shape[:3]
-    scales = data.form.scales
-    scales = Scales(scales.damped(degrees[:, None]), np.zeros(1), scales.reaction)
-    outflux = residual.outflux()
-    natural = residual.natural + outflux * ~data.layout.topology.on_boundary.reshape(-1, 1, 1)
+    scales = replace(data.form.scales, diffusion=data.form.scales.damped(degrees[:, None]))
     bands = np.empty((count, 2, modes))
     sides = _Sides(np.empty((count, 2, 2, parts, modes)), *np.empty((2, count, 2, parts, modes)))
-    for part in chunks(count, residual.volume[0].size):
-        load = Residual(residual.volume[part], residual.flux[part], natural[4 * part.start : 4 * part.stop]).load(modes)
-        some = Scales(scales.diffusion[part], scales.drift, scales.reaction[part])
-        bands[part] = _condense(load, degrees[part], some, _Sides(*(array[part] for array in sides)))
+
+    def condense(cells: slice) -> None:
+        some = _Sides(*(array[cells] for array in sides))
+        bands[cells] = _condense(residual[cells].load(modes), degrees[cells], scales[cells], some)
+
+    in_parallel(condense, batches_of(count, residual.volume[0].size))
     if data.layout.dimension == 1:
         sides.link[:] = 0
-    own, (slave, master) = sides.load.reshape(outflux.shape), mortars.sides[mortars.matching].T
-    loads = own - (flux_jumps(mortars, outflux).reshape(-1, modes) @ values_of_basis(modes)).reshape(own.shape)
-    loads[master] += own[slave] * np.where(np.arange(modes) % 2, mortars.lengths[mortars.matching, 1, None, None], 1)
-    return bands + _side_bands(mortars, degrees, scales, sides._replace(load=loads), data.boundary.fixed)
+    sides = sides._replace(load=sides.load.reshape(residual.natural.shape))
+    if not mortars.matching.all():  # there a side function has no continuation, and is tested by the flux's jump
+        outflux = residual.outflux()
+        hanging, jumps = _hanging_jumps(mortars, outflux)
+        sides.load[hanging] += (outflux[hanging] - jumps) @ values_of_basis(modes)
+    _add_side_bands(bands, mortars, degrees, scales, sides, data.boundary.fixed)
+    return bands
 
 
 def _condense(load: Floats, degrees: Ints, scales: Scales, sides: _Sides) -> Floats:
@@ -90,57 +94,98 @@ def _condense(load: Floats, degrees: Ints, scales: Scales, sides: _Sides) -> Flo
 def flux_jumps(mortars: Mortars, outflux: Floats) -> Floats:
     """Return the series of the flux's jump on each inner side."""
     jumps, (slave, master) = np.zeros_like(outflux), mortars.sides[mortars.matching].T
-    signs = np.where(np.arange(outflux.shape[2]) % 2, mortars.lengths[mortars.matching, 1, None, None], 1)
+    signs = _signs(mortars.lengths[mortars.matching, 1], outflux.shape[2])
     shared = outflux[master] + signs * outflux[slave]
     jumps[master], jumps[slave] = shared, signs * shared
-    sides, starts, lengths = (
-        array[~mortars.matching].ravel() for array in (mortars.sides, mortars.starts, mortars.lengths)
-    )
-    if len(sides):
-        intervals, (owners, rows) = Intervals(starts, lengths, outflux.shape[2]), np.unique(sides, return_inverse=True)
-        fluxes = intervals.restrict(outflux[sides]) * abs(lengths)[:, None, None]
-        jumps[owners] = sum_by(rows, intervals.moments(np.repeat(fluxes[::2] + fluxes[1::2], 2, axis=0)), len(owners))
+    if not mortars.matching.all():
+        hanging, found = _hanging_jumps(mortars, outflux)
+        jumps[hanging] = found
     return jumps
 
 
-def _side_bands(mortars: Mortars, degrees: Ints, scales: Scales, sides: _Sides, fixed: Bools) -> Floats:
-    """Return the energies of the side functions. Each goes to a cell whose degree keeps that function out."""
+def _hanging_jumps(mortars: Mortars, outflux: Floats) -> tuple[Ints, Floats]:
+    """Return the sides that do not match their neighbours, and the series of the flux's jump on them."""
+    sides, starts, lengths = (
+        array[~mortars.matching].ravel() for array in (mortars.sides, mortars.starts, mortars.lengths)
+    )
+    intervals, (owners, rows) = Intervals(starts, lengths, outflux.shape[2]), np.unique(sides, return_inverse=True)
+    fluxes = intervals.restrict(outflux[sides]) * abs(lengths)[:, None, None]
+    return owners, sum_by(rows, intervals.moments(np.repeat(fluxes[::2] + fluxes[1::2], 2, axis=0)), len(owners))
+
+
+def _signs(directions: Floats, modes: int) -> Floats:
+    """Return the factors, shape (item, 1, mode), that reverse a series where its direction is -1."""
+    return np.where(np.arange(modes) % 2, directions[:, None, None], 1)
+
+
+def _add_side_bands(
+    bands: Floats, mortars: Mortars, degrees: Ints, scales: Scales, sides: _Sides, fixed: Bools
+) -> None:
+    """Add the energies of the side functions. Each goes to a cell whose degree keeps that function out."""
     load, (count, _, parts, modes) = sides.load, sides.soft.shape
     m, own = np.arange(modes), degrees[:, ALONG].ravel()
     (slave, master), hanging = mortars.sides[mortars.matching].T, mortars.sides[~mortars.matching]
-    leader, signs = np.arange(len(load)), np.ones((len(load), 1, modes))
-    leader[slave], signs[slave, 0, 1::2] = master, mortars.lengths[mortars.matching, 1, None]
-    ground = _ground(mortars, scales, modes)
-    stiffness = np.repeat(sides.soft + sides.link, 2, axis=1).reshape(load.shape) + ground
-    stiffness[master] += stiffness[slave]
-    active = ~fixed[..., None] & (m > own[leader, None, None])
-    active[hanging[:, 0]] = False
-    response = load * active / stiffness
+    leader, directions, held = np.arange(len(load)), np.ones(len(load)), fixed.copy()
+    leader[slave], directions[slave], held[hanging[:, 0]] = master, mortars.lengths[mortars.matching, 1], True
+    ground, stiffness = _ground(mortars, scales, modes), np.empty(load.shape)
+    pairs = np.empty(sides.soft.shape, dtype=bool)
+    response, energy = load, stiffness[:, 0]  # each takes the memory of an array that is spent by then
+    batches, joins = list(batches_of(count, 4 * parts * modes)), list(batches_of(len(slave), parts * modes))
 
-    pairs = active.reshape(count, 2, 2, parts, modes).all(axis=2) & (sides.link > sides.soft)
-    pairs &= m <= degrees[:, ::-1, None, None] + 4
+    def stiffen(cells: slice) -> None:
+        rows = sides_of(cells)
+        stiffness[rows] = _per_side(sides.soft[cells] + sides.link[cells]) + ground[rows]
+
+    def join(some: slice) -> None:
+        load[master[some]] += load[slave[some]] * _signs(directions[slave[some]], modes)
+        stiffness[master[some]] += stiffness[slave[some]]
+
+    def respond(cells: slice) -> None:
+        rows = sides_of(cells)
+        active = ~held[rows, :, None] & (m > own[leader[rows], None, None])
+        response[rows] = load[rows] * active / stiffness[rows]
+        both, thin = active.reshape(-1, 2, 2, parts, modes), sides.link[cells] > sides.soft[cells]
+        pairs[cells] = both[:, :, 0] & both[:, :, 1] & thin & (m <= degrees[cells, ::-1, None, None] + 4)
+
+    def weigh(cells: slice) -> None:
+        rows = sides_of(cells)
+        moved = response[leader[rows]] * _signs(directions[rows], modes)
+        first, second = np.moveaxis(moved.reshape(-1, 2, 2, parts, modes), 2, 0)
+        apart = np.where(pairs[cells], (first - second) ** 2 / (first**2 + second**2 + 1e-300), 1)
+        unit = _per_side(sides.soft[cells] + sides.link[cells] * apart) + ground[rows]
+        energy[rows] = (unit * moved**2).sum(axis=1)
+
+    def hand_over(some: slice) -> None:
+        energy[master[some]] += energy[slave[some]] * (m <= own[slave[some], None])
+
+    def collect(cells: slice) -> None:
+        rows = sides_of(cells)
+        ends = (energy[rows] * (m > own[rows, None])).reshape(-1, 2, 2, modes)
+        bands[cells, ::-1] += ends[:, :, 0] + ends[:, :, 1]
+
+    in_parallel(stiffen, batches)
+    in_parallel(join, joins)
+    _add_finest(bands, mortars, load, stiffness)
+    in_parallel(respond, batches)
     if pairs.any():
-        _solve_across_thin_cells(response, load, stiffness, leader, signs[:, 0], pairs, sides.link)
-    response = response[leader] * signs
-    energy = np.empty((len(load), modes))
-    for part in chunks(count, 4 * parts * modes):
-        rows = slice(4 * part.start, 4 * part.stop)
-        both = response[rows].reshape(-1, 2, 2, parts, modes)
-        squares, gaps = both[:, :, 0] ** 2 + both[:, :, 1] ** 2, (both[:, :, 0] - both[:, :, 1]) ** 2
-        unit = sides.soft[part] + sides.link[part] * np.where(pairs[part], gaps / (squares + 1e-300), 1)
-        energy[rows] = (
-            (np.repeat(unit, 2, axis=1).reshape(-1, parts, modes) + ground[rows]) * response[rows] ** 2
-        ).sum(axis=1)
-    energy[master] += energy[slave] * (m <= own[slave, None])
-    energy *= m > own[:, None]
+        _solve_across_thin_cells(response, stiffness, leader, directions, pairs, sides.link)
+    in_parallel(weigh, batches)
+    in_parallel(hand_over, joins)
+    in_parallel(collect, batches)
 
-    # What a slave sees on a scale too fine for all of its master's bands is the master's error too.
-    unseen = (m >= 2) & (
-        m * abs(mortars.lengths[~mortars.matching, :1]) > modes * abs(mortars.lengths[~mortars.matching, 1:])
-    )
-    finest = (load[hanging[:, 0]] ** 2 / stiffness[hanging[:, 0]] * unseen[:, None]).sum(axis=(1, 2))
-    np.add.at(energy[:, -1], hanging[:, 1], finest * mortars.lengths[~mortars.matching, 0])
-    return energy.reshape(count, 2, 2, modes).sum(axis=2)[:, ::-1]
+
+def _add_finest(bands: Floats, mortars: Mortars, load: Floats, stiffness: Floats) -> None:
+    """What a slave sees on a scale too fine for all of its master's bands is the master's error too."""
+    (slave, master), lengths = mortars.sides[~mortars.matching].T, abs(mortars.lengths[~mortars.matching])
+    m = np.arange(bands.shape[2])
+    unseen = (m >= 2) & (m * lengths[:, :1] > len(m) * lengths[:, 1:])
+    finest = (load[slave] ** 2 / stiffness[slave] * unseen[:, None]).sum(axis=(1, 2))
+    np.add.at(bands[:, :, -1], (master // 4, ALONG[master % 4]), finest * lengths[:, 0])
+
+
+def _per_side(values: Floats) -> Floats:
+    """Give the values of each normal direction, shape (cell, 2, ...), to both of its sides."""
+    return np.repeat(values, 2, axis=1).reshape(-1, *values.shape[2:])
 
 
 def _ground(mortars: Mortars, scales: Scales, modes: int) -> Floats:
@@ -157,14 +202,15 @@ def _ground(mortars: Mortars, scales: Scales, modes: int) -> Floats:
 
 
 def _solve_across_thin_cells(
-    response: Floats, load: Floats, stiffness: Floats, leader: Ints, signs: Floats, pairs: Bools, link: Floats
+    response: Floats, stiffness: Floats, leader: Ints, directions: Floats, pairs: Bools, link: Floats
 ) -> None:
     """Overwrite the responses of the sides that `pairs` links to the opposite side of their cell."""
     cell, normal, part, band = np.nonzero(pairs)
     ends = (4 * cell + 2 * normal)[:, None] + [0, 1]
-    places = np.ravel_multi_index((leader[ends], part[:, None], band[:, None]), load.shape)
+    places = np.ravel_multi_index((leader[ends], part[:, None], band[:, None]), response.shape)
     unknowns, index = np.unique(places, return_inverse=True)
     (low, high), own = index.reshape(-1, 2).T, np.arange(len(unknowns))
-    values = -link[pairs] * signs[ends, band[:, None]].prod(axis=1)
-    entries = [(low, high, values), (high, low, values), (own, own, stiffness.ravel()[unknowns] * (1 + 1e-13))]
-    response.ravel()[unknowns] = spsolve(sparse(entries, (len(own), len(own))), load.ravel()[unknowns])
+    values = -link[pairs] * np.where(band % 2, directions[ends].prod(axis=1), 1)
+    diagonal = stiffness.ravel()[unknowns]
+    entries = [(low, high, values), (high, low, values), (own, own, diagonal * (1 + 1e-13))]
+    response.ravel()[unknowns] = spsolve(sparse(entries, (len(own), len(own))), diagonal * response.ravel()[unknowns])

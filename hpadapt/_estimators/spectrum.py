@@ -20,6 +20,7 @@ from hpadapt._estimators.hierarchy import bubble_masses, residual_bands
 from hpadapt._estimators.mismatch import dirichlet_jumps, trace_mismatch
 from hpadapt._mesh.topology import NORMAL
 from hpadapt._polynomials import slopes_of_basis
+from hpadapt._threads import batches_of, in_parallel
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,47 +90,55 @@ class Spectrum:
 
 def spectrum(data: Data, mortars: Mortars, field: Field, residual: Residual) -> Spectrum:
     """Return the spectrum of a discrete solution, given its residual."""
-    bands = residual_bands(data, mortars, field.degrees, residual)
-    own, lean = _own_bands(field, data.form.scales)
-    bands[:, :, 1 : field.size] += own
-    bands[:, :, -1] += data.source.unseen
+    scales, degrees, source, series = data.form.scales, field.degrees, data.source, field.series
+    bands = residual_bands(data, mortars, degrees, residual)
+    bands[:, :, -1] += source.unseen
     if data.layout.dimension == 2:
         _add_side_errors(bands, data, mortars, field)
-    bands[:, data.layout.dimension :] = 0
-    scales, degrees = data.form.scales, field.degrees
+    lean, driven = np.empty(degrees.shape), np.empty(degrees.shape, dtype=bool)
+
+    def complete(cells: slice) -> None:
+        some, own = scales[cells], bands[cells]
+        energies, lean[cells] = _own_bands(field.coefficients[cells], series[cells], degrees[cells], some)
+        own[:, :, 1 : field.size] += energies
+        own[:, data.layout.dimension :] = 0
+        driven[cells] = _driven(source.series[cells], source.unseen[cells], degrees[cells], some, own)
+
+    in_parallel(complete, batches_of(len(degrees), series[0].size))
     carried = (scales.drift > degrees[:, None] * scales.diffusion).any(axis=(1, 2))
-    return Spectrum(degrees, bands, lean, _driven(data, degrees, bands), carried)
+    return Spectrum(degrees, bands, lean, driven, carried)
 
 
-def _driven(data: Data, degrees: Ints, bands: Floats) -> Bools:
+def _driven(series: Floats, unseen: Floats, degrees: Ints, scales: Scales, bands: Floats) -> Bools:
     """Return where the source's modes beyond the degrees matter, and die out within the series."""
-    series, m = data.source.series, np.arange(bands.shape[2])
+    m = np.arange(bands.shape[2])
     squares = np.stack(
         [np.einsum("cqij,cqij->cqi", series, series), np.einsum("cqij,cqij->cqj", series, series)], axis=2
     )
-    energy = (squares / (data.form.scales.diffusion[..., None] * 16 * (m + 2) ** 2)).sum(axis=1)
+    energy = (squares / (scales.diffusion[..., None] * 16 * (m + 2) ** 2)).sum(axis=1)
     beyond = m > degrees[..., None]
-    own, last = (energy * beyond).sum(axis=2), energy[..., -3:].sum(axis=2) + data.source.unseen
+    own, last = (energy * beyond).sum(axis=2), energy[..., -3:].sum(axis=2) + unseen
     return (own > 3e-4 * (bands * beyond).sum(axis=2)) & (last < 0.03 * own)
 
 
-def _own_bands(field: Field, scales: Scales) -> tuple[Floats, Floats]:
-    """Return the energies of the field's bands from 1 up, and `Spectrum.lean`."""
-    size, cell = field.size, np.arange(len(field.degrees))[:, None]
+def _own_bands(coefficients: Floats, series: Floats, degrees: Ints, scales: Scales) -> tuple[Floats, Floats]:
+    """Return the energies of a field's bands from 1 up, and `Spectrum.lean`."""
+    size, cell = series.shape[3], np.arange(len(degrees))[:, None]
     bands, lean, mass = np.empty((len(cell), 2, size - 1)), np.empty((len(cell), 2)), bubble_masses(size)[1:]
-    diffusion = scales.damped(field.degrees[:, None])
+    diffusion = scales.damped(degrees[:, None])
     for d in (0, 1):
-        coefficients = field.coefficients if d == 0 else field.coefficients.swapaxes(2, 3)
-        values = (field.series[:, :, 1] if d == 0 else field.series[:, :, 2].swapaxes(2, 3))[:, :, :-1]
-        slopes = slopes_of_basis(size)[:-1] @ coefficients
+        values = (series[:, :, 1] if d == 0 else series[:, :, 2].swapaxes(2, 3))[:, :, :-1]
+        slopes = slopes_of_basis(size)[:-1] @ (coefficients if d == 0 else coefficients.swapaxes(2, 3))
         slopes[..., 1] -= slopes[..., 0]
         squares, steepness = (np.einsum("cqmk,cqmk->cqm", array, array) for array in (values, slopes[..., 1:]))
         along, across, reaction = diffusion[..., d, None], diffusion[..., 1 - d, None], scales.reaction[..., None]
         bands[:, d] = (along * squares + mass * (across * steepness + reaction * squares)).sum(axis=1)
         # Legendre coefficients keep their sign for trouble at the upper end, and alternate for the lower one.
-        top = values[cell, :, np.maximum(field.degrees[:, d, None] - [2, 1], 0)].reshape(len(cell), 2, -1)
+        top = values[cell, :, np.maximum(degrees[:, d, None] - [2, 1], 0)].reshape(len(cell), 2, -1)
         products = top @ top.swapaxes(1, 2)
-        lean[:, d] = products[:, 0, 1] / (np.sqrt(products[:, 0, 0]) * np.sqrt(products[:, 1, 1]) + 1e-300)
+        lower, upper = np.sqrt(products[:, 0, 0]), np.sqrt(products[:, 1, 1])
+        symmetric = np.minimum(lower, upper) <= 1e-4 * np.maximum(lower, upper)  # one band is then only round-off
+        lean[:, d] = np.where(symmetric, 0, products[:, 0, 1] / (lower * upper + 1e-300))
     return bands, lean
 
 

@@ -9,7 +9,8 @@ from typing import Any, Self
 
 from hpadapt._errors import InputError
 from hpadapt._io.atomic import check_writable, replacing
-from hpadapt._io.paraview import Series, write_series, write_vtu
+from hpadapt._io.paraview import Series, write_series
+from hpadapt._io.vtu import write_vtu
 from hpadapt._mesh.simplices.mesh import SimplexMesh
 from hpadapt._problems.settings import Settings
 

@@ -1,4 +1,4 @@
-"""ParaView files, and series of them."""
+"""Series of ParaView files."""
 
 from collections.abc import Sequence
 from contextlib import suppress
@@ -10,17 +10,7 @@ from xml.etree import ElementTree
 from hpadapt._discretization.field import Field
 from hpadapt._errors import InputError
 from hpadapt._io.atomic import replacing
-
-
-def write_vtu(frame: Any, path: Path) -> None:
-    """Write anything that has `to_meshio`."""
-    import meshio
-
-    mesh = frame.to_meshio()
-    with replacing(path) as temporary:  # compression costs several times the solve on a large mesh
-        meshio.vtu.write(
-            temporary, mesh, compression="zlib" if len(mesh.points) < 200_000 else None, header_type="UInt64"
-        )
+from hpadapt._io.vtu import write_vtu
 
 
 def lean(frame: Any) -> Any:

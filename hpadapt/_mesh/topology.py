@@ -94,3 +94,8 @@ class Topology:
     def parts(self) -> Ints:
         """The connected part of the domain that holds each cell, shape (cell,)."""
         return clusters(self.sides // 4, self.cell_count)
+
+
+def sides_of(cells: slice) -> slice:
+    """Return the sides of a run of cells."""
+    return slice(4 * cells.start, 4 * cells.stop)

@@ -81,7 +81,7 @@ def surface_of(frame: Any) -> Surface:
     for cells in groups(counts[:, 0] * (counts.max() + 1) + counts[:, 1]):
         xi, eta = (np.linspace(0, 1, count + 1) for count in counts[cells[0]])
         for some in (cells[part] for part in chunks(len(cells), max(len(xi) * len(eta), frame.field.size**2))):
-            parts.append((frame._point_arrays(Points(layout, some, xi, eta)), pieces_of(len(some), len(xi), len(eta))))
+            parts.append((frame.point_arrays(Points(layout, some, xi, eta)), pieces_of(len(some), len(xi), len(eta))))
     return Surface.joined(parts)
 
 

@@ -15,7 +15,7 @@ from hpadapt._problems.calculus import derivative
 from hpadapt._problems.definitions import Definitions, term_of
 from hpadapt._problems.functions import COORDINATES, VARIABLES, FunctionError
 from hpadapt._problems.program import Program
-from hpadapt._problems.terms import Term, as_real, names_in
+from hpadapt._problems.terms import Term, as_real, names_in, ordered
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -49,6 +49,11 @@ class Expression:
     def constant(self) -> float | None:
         """The value, if it depends on nothing."""
         return self.term.constant
+
+    @cached_property
+    def calls_python(self) -> bool:
+        """Whether a user's function is among its terms."""
+        return any(term.op == "call" for term in ordered(self.term))
 
     @cached_property
     def _program(self) -> Program:

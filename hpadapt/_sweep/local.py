@@ -21,11 +21,6 @@ Task = tuple[int, bytes]
 Answers = Generator[tuple[int, Any], None, None]
 
 
-def cores() -> int:
-    """Return how many processors this process may use."""
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
 def on_processes(tasks: Iterable[Task], count: int) -> Answers:
     """Yield each task's number and answer as it ends. Closing the generator ends the workers at once."""
     workers, waiting = [_Worker() for _ in range(count)], iter(tasks)

@@ -16,8 +16,9 @@ from hpadapt._result import Result
 from hpadapt._sweep.cases import FileCases, FunctionCases, failure, work
 from hpadapt._sweep.cluster import on_cluster
 from hpadapt._sweep.grid import Parameters, grid
-from hpadapt._sweep.local import Task, cores, on_processes
+from hpadapt._sweep.local import Task, on_processes
 from hpadapt._sweep.table import Row, Table
+from hpadapt._threads import cores
 
 
 def sweep(

@@ -1,11 +1,13 @@
 from xml.etree import ElementTree
 
+import meshio
 import numpy as np
 import pytest
 from random_problems import random_mesh
 from support import corner, l_shape, manufactured, once
 
 import hpadapt as hp
+from hpadapt._io import vtu
 
 xml = pytest.importorskip("vtkmodules.vtkIOXML")
 from vtkmodules.util.numpy_support import vtk_to_numpy  # noqa: E402
@@ -68,6 +70,28 @@ def test_a_1d_solution_is_written_as_curves(tmp_path):
     x, _, u = between_nodes(load(tmp_path / "u.vtu"), "u")
 
     assert u == pytest.approx(result.solution(x), abs=1e-12)
+
+
+@pytest.mark.parametrize("mesh", [l_shape(), hp.Mesh.interval(0, 1), hp.Mesh.box(0, 0, 0, 1, 1, 1)])
+def test_a_large_file_holds_what_a_compressed_one_would(mesh, tmp_path, monkeypatch):
+    method = "simplex" if mesh.centers.shape[1] == 3 else "spectral"
+    result = hp.solve(
+        hp.Problem(source="exp(3*x)", boundary=[hp.Dirichlet(0)]),
+        mesh,
+        tol=0.05 if method == "simplex" else 1e-4,
+        method=method,
+    )
+    result.write(tmp_path / "small.vtu")
+    monkeypatch.setattr(vtu, "_COMPRESSED_UP_TO", 0)
+    monkeypatch.setattr(vtu, "_PIECE", 30)
+    result.write(tmp_path / "large.vtu")
+    small, large = (meshio.read(tmp_path / name) for name in ("small.vtu", "large.vtu"))
+
+    assert b"compressor" not in (tmp_path / "large.vtu").read_bytes()
+    np.testing.assert_equal(
+        *([m.points, m.point_data, m.cell_data, [(c.type, c.data) for c in m.cells]] for m in (small, large))
+    )
+    np.testing.assert_equal(*(between_nodes(load(tmp_path / name), "u") for name in ("small.vtu", "large.vtu")))
 
 
 def test_a_series_lists_every_step_and_leaves_nothing_of_an_older_one(tmp_path):

@@ -114,3 +114,11 @@ def test_a_strategy_that_does_nothing_ends_the_run(settings, words):
         result = hp.solve(corner(), l_shape(), **settings)
 
     assert (result.status, len(result.history)) == ("stalled", 1)
+
+
+def test_round_off_does_not_make_a_symmetric_solution_lean():
+    step = next(hp.adapt(manufactured("cosh(x - 0.5) * exp(3*y)"), square(1), degree=6))
+    lean = step._insight.spectrum.lean[0]
+
+    assert lean[0] == 0
+    assert lean[1] > 0.9
