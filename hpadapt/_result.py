@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 from hpadapt._arrays import Floats
 from hpadapt._io.output import write_result
 from hpadapt._solvers.method import Record
+from hpadapt._solvers.passes import Passes
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -22,6 +23,8 @@ class Details:
         The steps that a `.pvd` file gets, each with its time or number. The last one is the result's.
     spectra
         The last step's.
+    passes
+        What a run in time needs to go on.
     """
 
     tables: dict[str, Any]
@@ -29,6 +32,7 @@ class Details:
     goal: str | None
     frames: list[tuple[float, Any]]
     spectra: Floats
+    passes: Passes | None
 
     @property
     def title(self) -> str:

@@ -1,5 +1,6 @@
 """Going on from an earlier result."""
 
+import json
 import warnings
 from dataclasses import replace
 from pathlib import Path
@@ -7,9 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from hpadapt._errors import AccuracyWarning, InputError, InputWarning
+from hpadapt._errors import InputError, InputWarning
 from hpadapt._geometry.curves import NODES
 from hpadapt._geometry.roots import Roots
+from hpadapt._io.problem_tables import FUNCTION, tables_of
 from hpadapt._mesh.layout import Layout
 from hpadapt._mesh.mesh import Mesh
 from hpadapt._problems.problem import Problem
@@ -17,6 +19,7 @@ from hpadapt._problems.settings import Settings
 from hpadapt._result import Result
 from hpadapt._solvers.drivers import run_for
 from hpadapt._solvers.method import Run
+from hpadapt._solvers.passes import Passes
 
 
 def transferred(earlier: Result, mesh: Mesh, path: Path) -> Result:
@@ -46,18 +49,31 @@ def _described(roots: Roots) -> str:
 
 
 def resumed_time(problem: Problem, start: Mesh | Result, settings: Settings) -> float | None:
-    """Return the time from which a run goes on, if it does not start at the beginning."""
-    if not isinstance(start, Result) or start.time is None or problem.time is None:
+    """Return the time up to which an earlier run's saved times stand, if any do."""
+    passes = _usable_passes(problem, start, settings) if isinstance(start, Result) else None
+    return passes.verified if passes and passes.verified else None
+
+
+def _usable_passes(problem: Problem, earlier: Result, settings: Settings) -> Passes | None:
+    """Return the passes of a result in time, unless the run has to start from t = 0."""
+    passes = earlier._run.passes
+    if passes is None or problem.time is None or passes.error > settings.tol:
         return None
-    unverified_end = start.time == problem.time.end and start.status != "converged"
-    return None if _carried_error(start) > settings.tol or unverified_end or start.time == 0 else start.time
+    if problem.time.end <= passes.verified:
+        raise InputError(f"the result to resume is at t = {passes.verified:g}; give a later time.end")
+    following = min(t for t in (*problem.time.save, problem.time.end) if t > passes.verified)
+    for each in passes.pair:
+        if each.time >= following or (each.field and each.field.degrees.max() > settings.max_degree):
+            return None
+    physics = _physics(tables_of(problem))
+    unchanged = FUNCTION not in physics and "<shapely" not in physics and physics == _physics(earlier._run.tables)
+    return replace(passes, repeatable=passes.repeatable and unchanged)
 
 
-def _carried_error(earlier: Result) -> float:
-    """Between saved times a mesh serves only the next one, so much of the present error would have faded by then."""
-    span = earlier._run.tables["time"]
-    saved = earlier.time in (*span.get("save", ()), span["end"])
-    return earlier.error_estimate if saved else min(earlier.error_estimate, earlier._run.tol)
+def _physics(tables: dict[str, Any]) -> str:
+    """Return, as text, the part of a problem that decides its solution."""
+    kept = {key: table for key, table in tables.items() if key not in ("title", "quantities", "exact")}
+    return json.dumps(kept | {"time": tables["time"].get("initial")}, sort_keys=True, default=float)
 
 
 def resumed_run(problem: Problem, earlier: Result, settings: Settings, started: float) -> Run:
@@ -65,15 +81,12 @@ def resumed_run(problem: Problem, earlier: Result, settings: Settings, started: 
     if problem.time is None or earlier.time is None:
         return run_for(problem, earlier.mesh, replace(settings, degree=None), started)
     run: Any = run_for(problem, Mesh(Layout.of(earlier.mesh._layout.roots)), settings, started)
-    if resumed_time(problem, earlier, settings) is not None:
-        run.resume(replace(earlier.solution._field, layout=earlier.mesh._layout), earlier.time, _carried_error(earlier))
-        if earlier.status != "converged":
-            message = f"the resumed run had not ended, so its error up to t = {earlier.time:g} is not verified."
-            warnings.warn(message, AccuracyWarning, stacklevel=2)
+    if passes := _usable_passes(problem, earlier, settings):
+        run.resume(passes)
     elif earlier.time:
         warnings.warn(
-            f"the result at t = {earlier.time:g} is not known to meet the tolerance, and its error cannot be undone; "
-            "solving from t = 0 instead.",
+            f"the result at t = {earlier.time:g} is not known to meet the tolerance, has passed a time that is now to "
+            "be saved, or has degrees above max_degree. That cannot be undone; solving from t = 0 instead.",
             InputWarning,
             stacklevel=2,
         )

@@ -30,7 +30,7 @@ def cores() -> int:
 def threads() -> int:
     """Return how many threads a run may use. `OMP_NUM_THREADS` limits them."""
     limit = os.environ.get("OMP_NUM_THREADS", "")
-    return max(min(cores(), int(limit) if limit.isdecimal() else _MOST_THREADS), 1)
+    return max(min(cores(), _MOST_THREADS, int(limit) if limit.isdecimal() else _MOST_THREADS), 1)
 
 
 def in_parallel(function: Callable[[_T], _R], batches: Iterable[_T], wanted: bool = True) -> list[_R]:

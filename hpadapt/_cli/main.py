@@ -72,8 +72,9 @@ def solve(
       2  bad input
     """
     with reporting():
-        from hpadapt._api import load, run
+        from hpadapt._api import load
         from hpadapt._cli.progress import progress
+        from hpadapt._computation import run
         from hpadapt._io import summary
         from hpadapt._io.output import check_output
         from hpadapt._io.problem_file import blaming, read_problem

@@ -17,6 +17,7 @@ from hpadapt._arrays import frozen
 from hpadapt._errors import InputError
 from hpadapt._io.atomic import replacing
 from hpadapt._io.restart_mesh import Arrays, layout_from, mesh_arrays, shaped
+from hpadapt._io.restart_passes import passes_arrays, passes_from
 from hpadapt._io.restart_solution import solution_arrays, solutions_from
 from hpadapt._mesh.mesh import Mesh
 from hpadapt._solvers.method import Record
@@ -40,6 +41,9 @@ def write_restart(result: Any, path: Path) -> None:
     arrays["history"] = np.array([[getattr(record, key) for key in _HISTORY] for record in result.history], dtype=float)
     if result.eigenvalues is not None:
         arrays["eigenvalues"] = result.eigenvalues
+    if run.passes:
+        header["passes"], more = passes_arrays(run.passes)
+        arrays |= more
     with replacing(path) as temporary, temporary.open("wb") as stream:
         np.savez(stream, hpadapt_version=VERSION, header=np.bytes_(json.dumps(header, default=float)), **arrays)
 
@@ -107,6 +111,7 @@ def _restored(arrays: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, Any]
         "goal": header["goal"],
         "frames": frames,
         "spectra": spectra,
+        "passes": passes_from(header["passes"], arrays, layout.roots) if "passes" in header else None,
     }
 
 

@@ -25,7 +25,7 @@ def shaped(arrays: Mapping[str, Any], name: str, kind: type, *shape: int | None)
 
 def mesh_arrays(layout: Layout) -> tuple[dict[str, Any], Arrays]:
     """Return a layout's part of the header, and its arrays."""
-    roots, cuts = layout.roots, _cuts(layout)
+    roots = layout.roots
     bends = np.zeros((len(roots), 4, 0)) if roots.bends is None else roots.bends
     header = {"dimension": roots.dimension, "axisymmetric": bool(roots.axisymmetric)}
     arrays = {
@@ -34,8 +34,7 @@ def mesh_arrays(layout: Layout) -> tuple[dict[str, Any], Arrays]:
         "contact_roots": roots.contacts.roots,
         "contact_sides": roots.contacts.sides,
         "contact_spans": roots.contacts.spans,
-        "cuts": np.array([cut[:2] for cut in cuts], dtype=int).reshape(-1, 2),
-        "cut_positions": np.array([_position(cut[2]) for cut in cuts], dtype=bytes),
+        **cut_arrays(layout),
     }
     named: dict[str, Mapping[str, Bools]] = {
         "root_boundaries": roots.boundaries,
@@ -47,6 +46,15 @@ def mesh_arrays(layout: Layout) -> tuple[dict[str, Any], Arrays]:
         shape = (len(roots if key.startswith("root") else layout), 4)[: 1 + key.endswith("boundaries")]
         arrays[key] = np.array(list(masks.values()), dtype=bool).reshape(-1, *shape)
     return header | {key: list(masks) for key, masks in named.items()}, arrays
+
+
+def cut_arrays(layout: Layout) -> Arrays:
+    """Return the arrays that say how a layout is cut from its roots."""
+    cuts = _cuts(layout)
+    return {
+        "cuts": np.array([cut[:2] for cut in cuts], dtype=int).reshape(-1, 2),
+        "cut_positions": np.array([_position(cut[2]) for cut in cuts], dtype=bytes),
+    }
 
 
 def _cuts(layout: Layout) -> list[tuple[int, int, int]]:
@@ -85,14 +93,20 @@ def layout_from(header: Mapping[str, Any], arrays: Mapping[str, Any]) -> Layout:
         axisymmetric=bool(header["axisymmetric"]),
         bends=bends[..., 0] + 1j * bends[..., 1] if bends.size else None,
     )
+    layout = cut_from(roots, arrays)
+    count = len(layout)
+    return replace(
+        layout, origin=np.arange(count), boundaries=masks("boundaries", count, 4), regions=masks("regions", count)
+    )
+
+
+def cut_from(roots: Roots, arrays: Mapping[str, Any]) -> Layout:
+    """Undo `cut_arrays`."""
     positions = [
         int(Fraction(*map(int, text.split(b"/"))) * ONE) for text in shaped(arrays, "cut_positions", bytes, None)
     ]
     cuts = zip(shaped(arrays, "cuts", int, None, 2).tolist(), positions, strict=True)
     layout = Layout.of(roots, [(cell, direction, at) for (cell, direction), at in cuts])
-    if not ((layout.width > 0).all() and np.isfinite(corners).all()):
+    if not ((layout.width > 0).all() and np.isfinite(roots.corners).all()):
         raise ValueError("a cell has no area")
-    count = len(layout)
-    return replace(
-        layout, origin=np.arange(count), boundaries=masks("boundaries", count, 4), regions=masks("regions", count)
-    )
+    return layout

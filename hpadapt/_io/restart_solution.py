@@ -56,9 +56,7 @@ def solutions_from(
     arrays: Mapping[str, Any], layout: Layout, tables: dict[str, Any], time: float | None
 ) -> list["StoredSolution"]:
     """Return the solution, or each mode."""
-    degrees, sides = shaped(arrays, "degrees", int, len(layout), 2), layout.topology.on_boundary.ravel()
-    if not 1 <= degrees.min() <= degrees.max() <= 100:
-        raise ValueError("a degree is out of range")
+    degrees, sides = degrees_from(arrays, layout), layout.topology.on_boundary.ravel()
 
     def fields_of(name: str, count: int | None, parts: int) -> list[Field]:
         return [
@@ -82,6 +80,14 @@ def solutions_from(
             nodes, total = shaped(arrays, "obstacle_nodes", float, None, 3), shaped(arrays, "obstacle_total", float)
             equation.contact = solutions[0].contact = Contact(force, level, nodes, float(total))
     return solutions
+
+
+def degrees_from(arrays: Mapping[str, Any], layout: Layout) -> Ints:
+    """Return the degrees of a layout's cells, shape (cell, 2)."""
+    degrees = shaped(arrays, "degrees", int, len(layout), 2)
+    if not 1 <= degrees.min() <= degrees.max() <= 100:
+        raise ValueError("a degree is out of range")
+    return degrees
 
 
 def packed(coefficients: Floats, degrees: Ints) -> Floats:

@@ -9,7 +9,6 @@ import numpy as np
 
 from hpadapt._arrays import Floats, Ints, frozen
 from hpadapt._discretization.binding import Binding
-from hpadapt._discretization.field import Field
 from hpadapt._discretization.space import Space
 from hpadapt._discretization.timeline import Timeline
 from hpadapt._discretization.transfer import separations
@@ -18,7 +17,8 @@ from hpadapt._mesh.mesh import Mesh
 from hpadapt._problems.problem import Problem
 from hpadapt._problems.settings import Settings
 from hpadapt._solvers.march import March, Task
-from hpadapt._solvers.method import Approximation, Outcome, Record, Stop
+from hpadapt._solvers.method import Approximation, Outcome, Record, Stop, stop_for
+from hpadapt._solvers.passes import Pass, Passes
 from hpadapt._solvers.position import Position
 from hpadapt._solvers.schemes import EULER, FOURTH, SECOND
 from hpadapt._solvers.stride import Stride
@@ -48,30 +48,52 @@ class Evolution:
         self._times = sorted({*problem.time.save, problem.time.end})
         self._timeline = Timeline(problem, binding, int(degrees.max()) + 2, settings.tol)
         self._layout, self._degrees = binding.layout, degrees
-        self._field: Field | None = None
-        self._from, self._inherited, self._index = 0.0, 0.0, 0
+        self._starts = Pass(None, 0.0, _FIRST, 0), Pass(None, 0.0, _FIRST / _RATIO, 1)
+        self._repeatable = True
+        self._verified_until, self._largest_figure, self._index = 0.0, 0.0, 0
         self._furthest: _Reached | None = None
         self._reported: _Reached | None = None
         self._miss: Stop | None = None
 
-    def resume(self, field: Field, time: float, error: float) -> None:
-        """Start from a field at a time. No later figure falls below its relative `error`."""
-        start, origin = self._layout, field.layout.ancestors(self._layout)
-        if origin is None or time >= self._times[-1]:
-            raise InputError(f"the result to resume is at t = {time:g}; give a later time.end, and the same regions")
-        self._layout = replace(field.layout, origin=origin, boundaries=start.boundaries, regions=start.regions)
-        self._field, self._degrees = replace(field, layout=self._layout), field.degrees
-        self._from, self._inherited, self._times = time, error, [t for t in self._times if t > time]
+    def resume(self, passes: Passes) -> None:
+        """Go on with the passes of an earlier run. Both must stand before the next saved time."""
+        self._starts = self._adopted(passes.pair[0]), self._adopted(passes.pair[1])
+        self._verified_until, self._largest_figure, self._repeatable = passes.verified, passes.error, passes.repeatable
+        self._times = [t for t in self._times if t > passes.verified or not passes.verified]
 
-    @property
-    def latest(self) -> Step | None:
-        """The time step that was last reported."""
-        return self._reported and self._step(self._reported)
+    def _adopted(self, stored: Pass) -> Pass:
+        """Return a pass whose cells are cut from this run's, and have their names."""
+        if stored.field is None:
+            return stored
+        ours, origin = self._layout, stored.field.layout.ancestors(self._layout)
+        if origin is None:
+            raise InputError("the result to resume has other regions or boundary parts; give the same, or start anew")
+        layout = replace(
+            stored.field.layout, roots=ours.roots, origin=origin, boundaries=ours.boundaries, regions=ours.regions
+        )
+        return replace(stored, field=replace(stored.field, layout=layout))
+
+    def passes(self) -> Passes | None:
+        """Return where the passes stand, unless a saved time has missed the tolerance."""
+        pair = self._stored(self._passes[0]), self._stored(self._passes[1])
+        return None if self._miss else Passes(pair, self._verified_until, self._largest_figure, self._repeatable)
+
+    def _stored(self, march: March) -> Pass:
+        position = march.position
+        if march.stride and position.time > self._verified_until and position.time in self._times:
+            position = march.stride.start  # the verification needs the last step itself
+        field = None if position.fresh else position.field
+        return Pass(field, position.time, march.level / self._task.settings.tol, march.rank)
+
+    def between(self) -> Step | None:
+        """Return the time step that was last reported, unless it ends at a saved time."""
+        reported = self._reported
+        return self._step(reported) if reported and reported.stride.end not in self._times else None
 
     def steps(self, report: Report | None = None) -> Generator[Step, None, None]:
         try:
-            level = _FIRST * self._task.settings.tol
-            self._passes = self._march(level, 0), self._march(level / _RATIO, 1)
+            coarse, fine = (self._march(s.level * self._task.settings.tol, s.rank, s) for s in self._starts)
+            self._passes = coarse, fine
             for target in self._times:
                 with np.errstate(over="ignore", invalid="ignore"):  # each step is checked
                     self._furthest = self._verified(target, report) if target else self._initial()
@@ -82,26 +104,29 @@ class Evolution:
         except (Stop, KeyboardInterrupt, MemoryError) as error:
             if self._furthest is None and isinstance(error, KeyboardInterrupt):
                 raise
-            reason = "interrupted" if isinstance(error, KeyboardInterrupt) else "the memory ran out"
-            stop = error if isinstance(error, Stop) else Stop("limit", reason)
+            stop = stop_for(error)
             if self._furthest is None:
                 raise InputError(f"the first time step fails: {stop}") from None
-            doubt = "" if self._furthest.verified else ", and its error figure is not verified"
-            stop = Stop(stop.status, f"{stop}; the solution is that at t = {self._furthest.stride.end:g}{doubt}")
+            stop = Stop(stop.status, f"{stop}; the solution is that at t = {self._furthest.stride.end:g}")
         yield self._finish(stop)
 
-    def _march(self, level: float, rank: int) -> March:
-        degrees = np.minimum(self._degrees + min(rank, 2) * (self._degrees > 1), self._task.settings.max_degree)
-        start = Position.start(self._timeline, Space(self._layout, degrees), self._field, self._from)
-        return March(self._task, start.admissible(), level, rank)
+    def _march(self, level: float, rank: int, start: Pass | None = None) -> March:
+        """Return a pass from a stored one, or else from the initial data."""
+        layout, degrees, raised, field, time = self._layout, self._degrees, rank, None, 0.0
+        if start and start.field:
+            field, time = start.field, start.time
+            layout, degrees, raised = field.layout, field.degrees, rank - start.rank
+        degrees = np.minimum(degrees + min(raised, 2) * (degrees > 1), self._task.settings.max_degree)
+        position = Position.start(self._timeline, Space(layout, degrees), field, time)
+        return March(self._task, position.admissible(), level, rank)
 
     def _initial(self) -> _Reached:
-        stride = self._passes[0].initial()
+        stride = self._march(_FIRST * self._task.settings.tol, 0).initial()
         return _Reached(stride, min(self._figure(stride, np.array([stride.space_error, 0])), 1), [])
 
     def _verified(self, target: float, report: Report | None) -> _Reached:
         """Bring both passes to a time, and repeat them from the start at lower levels until they agree."""
-        tol, floors = self._task.settings.tol, self._passes[0].forecast(target)
+        tol, floors, before = self._task.settings.tol, self._passes[0].forecast(target), np.inf
         for repeat in range(_MOST_REPEATS + 1):
             first = self._advance(self._passes[0], target, floors, report)
             second = self._advance(self._passes[1], target, first.sizes, report)
@@ -116,9 +141,14 @@ class Evolution:
                 remedy = "ask for a larger tolerance, or give an atol if the solution nearly vanishes then"
                 self._miss = Stop("stalled", f"at t = {target:g} the error stays at {figure:.2g}; {remedy}")
                 break
-            self._furthest = _Reached(second, figure, self._passes[1].history, True)
+            if not self._repeatable and figure > 0.9 * before:
+                cause = "which the resumed result has brought along; solve from t = 0, or ask for a larger tolerance"
+                self._miss = Stop("stalled", f"at t = {target:g} the error stays at {figure:.2g}, {cause}")
+                break
+            self._furthest, before = _Reached(second, figure, self._passes[1].history, True), figure
             self._tighten(first, second, figure)
-        return _Reached(second, max(figure, self._inherited), self._passes[1].history, True)
+        self._verified_until, self._largest_figure = target, max(self._largest_figure, figure)
+        return _Reached(second, figure, self._passes[1].history, True)
 
     def _tighten(self, first: Stride, second: Stride, figure: float) -> None:
         """Choose the next two passes. The finer one takes the place of the coarser, if it is fine enough for that."""
@@ -126,13 +156,16 @@ class Evolution:
         # A pass that expected a far larger solution was too lax for that reason alone.
         misled = [stride.aim.floors[0] > 3 * second.sizes[0] for stride in (first, second)]
         level = coarse.level * (1 if misled[0] else max(0.7 * tol / figure, 1e-2))
-        coarse = fine if 0.7 * fine.level <= level and not misled[1] else self._march(level, coarse.rank)
-        self._passes = coarse, self._march(coarse.level / _RATIO, coarse.rank + 1)
+        # Where t = 0 is out of reach, each pass keeps its own past, so that their distance still shows the error of it.
+        starts = (None, None) if self._repeatable else self._starts
+        promoted = self._repeatable and 0.7 * fine.level <= level and not misled[1]
+        coarse = fine if promoted else self._march(level, coarse.rank, starts[0])
+        self._passes = coarse, self._march(coarse.level / _RATIO, coarse.rank + 1, starts[1])
 
     def _advance(self, march: March, target: float, floors: Floats, report: Report | None) -> Stride:
         try:
             for stride, record in march.to(target, floors):
-                self._reported = _Reached(stride, max(record.error_estimate, self._inherited), march.history)
+                self._reported = _Reached(stride, record.error_estimate, march.history)
                 if self._furthest is None or stride.end > self._furthest.stride.end:
                     self._furthest = self._reported
                 if report:
@@ -169,5 +202,5 @@ class Evolution:
         last = Approximation(*parts, extras={"contact": getattr(step.solution, "contact", None)})
         record = Record(step.unknowns, len(step.mesh), figure, time.perf_counter() - self._task.started, step.time)
         earlier = [entry for entry in history if (entry.time or 0) < stride.end]
-        self.outcome = Outcome(stop.status, stop.reason, last, figure, None, [*earlier, record])
+        self.outcome = Outcome(stop.status, stop.reason, verified, last, figure, None, [*earlier, record])
         return step

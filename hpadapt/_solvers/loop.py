@@ -10,7 +10,7 @@ import numpy as np
 from hpadapt._arrays import frozen
 from hpadapt._errors import InputError
 from hpadapt._problems.settings import Settings
-from hpadapt._solvers.method import Approximation, Method, Outcome, Record, Stop, Verdict, round_off_stop
+from hpadapt._solvers.method import Approximation, Method, Outcome, Record, Stop, Verdict, round_off_stop, stop_for
 from hpadapt._strategies.plugins import Strategy
 from hpadapt._strategies.step import Step
 
@@ -50,14 +50,17 @@ class Loop:
                 if isinstance(stop, KeyboardInterrupt):
                     raise
                 raise InputError(f"the starting mesh cannot be solved: {stop}") from None
-            if isinstance(stop, Stop):
-                self._finish(stop, verify=True)
-            else:
-                self._finish(Stop("limit", "the memory ran out" if isinstance(stop, MemoryError) else "interrupted"))
+            self._finish(stop_for(stop), verify=isinstance(stop, Stop))
         assert self.outcome is not None
         if step is None or step.solution is not self.outcome.approximation.solution:
             step = self._step(self.outcome.approximation, None)
         yield replace(step, error_estimate=self.outcome.error_estimate)
+
+    def passes(self) -> None:
+        """The mesh is all that a stationary run needs to go on."""
+
+    def between(self) -> None:
+        """Every step is yielded."""
 
     def _allowed(self, current: Approximation) -> float:
         """Return the largest absolute error that meets the tolerance."""
@@ -149,17 +152,15 @@ class Loop:
         if settings.max_seconds is not None and self._seconds() >= settings.max_seconds:
             raise Stop("limit", f"max_seconds = {settings.max_seconds:g} is reached")
 
-    def _finish(self, stop: Stop, verify: bool = False) -> None:
+    def _finish(self, stop: Stop, verify: bool) -> None:
         assert self._best is not None
-        (current, verdict), status, message = self._best, stop.status, stop.reason
+        (current, verdict), status, reason = self._best, stop.status, stop.reason
         late = self.settings.max_seconds is not None and self._seconds() >= self.settings.max_seconds
         if verify and not late and verdict is None and current is self._latest[0] and not current.fault:
             with suppress(Stop, MemoryError, KeyboardInterrupt):
                 verdict = self.method.verify()
-        if verdict is None:
-            message += "; the error figure is not verified"
-        elif self._meets(current, verdict):
-            status, message = "converged", "the tolerance is met"
+        if verdict and self._meets(current, verdict):
+            status, reason = "converged", "the tolerance is met"
         figure = bound = self._error(current, verdict)
         if verdict is None and self._verified:
             figure *= max(self._verified[-1][1], 1) ** current.power
@@ -170,7 +171,9 @@ class Loop:
         )
         last = Record(current.unknowns, len(current.errors), figure, self._seconds())
         kept = self._history[:-1] if self._history and self._history[-1].unknowns == last.unknowns else self._history
-        self.outcome = Outcome(status, message, current, figure, bound if guaranteed else None, [*kept, last])
+        self.outcome = Outcome(
+            status, reason, bool(verdict), current, figure, bound if guaranteed else None, [*kept, last]
+        )
 
     def _seconds(self) -> float:
         return time.perf_counter() - self._started

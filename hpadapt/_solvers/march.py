@@ -13,7 +13,7 @@ from hpadapt._discretization.space import Space
 from hpadapt._mesh.coarsening import merged
 from hpadapt._problems.settings import Settings
 from hpadapt._solvers.loop import Loop
-from hpadapt._solvers.method import Outcome, Record, Stop
+from hpadapt._solvers.method import INTERRUPTED, Outcome, Record, Stop
 from hpadapt._solvers.position import Position
 from hpadapt._solvers.schemes import EULER, Scheme
 from hpadapt._solvers.spectral import Spectral
@@ -61,7 +61,7 @@ class March:
         limits: dict[str, Any] = {name: min(most, getattr(settings, name)) for name, most in _INITIAL_LIMITS.items()}
         stride = Stride(self.position, 0.0, Aim(0.0, np.zeros(2)), self.task.scheme)
         stride, outcome = self._refined(stride, replace(settings, **limits))
-        if outcome.message.startswith("interrupted"):
+        if outcome.reason == INTERRUPTED:
             raise KeyboardInterrupt
         return stride
 
@@ -138,7 +138,7 @@ class March:
         stride, outcome = self._refined(stride, self.task.settings)
         if outcome.status != "converged":
             self.stride = self.stride or stride
-            raise Stop(outcome.status, outcome.message.removesuffix("; the error figure is not verified"))
+            raise Stop(outcome.status, outcome.reason)
         return stride
 
     def _refined(self, stride: Stride, settings: Settings) -> tuple[Stride, Outcome]:

@@ -5,9 +5,11 @@ from dataclasses import dataclass, field
 from typing import Any, Literal, Protocol
 
 from hpadapt._arrays import Floats, Ints
+from hpadapt._solvers.passes import Passes
 from hpadapt._strategies.step import Insight, Step
 
 Status = Literal["converged", "limit", "stalled"]
+INTERRUPTED = "interrupted"
 
 
 class Stop(Exception):
@@ -16,6 +18,13 @@ class Stop(Exception):
     def __init__(self, status: Status, reason: str) -> None:
         super().__init__(reason)
         self.status, self.reason = status, reason
+
+
+def stop_for(error: BaseException) -> Stop:
+    """Return the stop for a `Stop`, a `MemoryError` or a `KeyboardInterrupt`."""
+    if isinstance(error, Stop):
+        return error
+    return Stop("limit", "the memory ran out" if isinstance(error, MemoryError) else INTERRUPTED)
 
 
 def round_off_stop(figure: float) -> Stop:
@@ -96,16 +105,27 @@ class Outcome:
     """How a run ended, and with which approximation."""
 
     status: Status
-    message: str
+    reason: str
+    verified: bool
     approximation: Approximation
     error_estimate: float
     error_bound: float | None
     history: list[Record]
+
+    @property
+    def message(self) -> str:
+        return self.reason if self.verified else f"{self.reason}; the error figure is not verified"
 
 
 class Run(Protocol):
     """A whole computation. It sets `outcome` before it yields its last step."""
 
     outcome: Outcome | None
+
+    def passes(self) -> Passes | None:
+        """Return what is needed, beside the mesh, to go on from here."""
+
+    def between(self) -> Step | None:
+        """Return the step that was last reported, if it is one that `steps` does not yield."""
 
     def steps(self, report: Callable[[Record], None] | None = None) -> Generator[Step, None, None]: ...

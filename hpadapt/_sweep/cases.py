@@ -12,7 +12,7 @@ from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
-from hpadapt._api import run
+from hpadapt._computation import run
 from hpadapt._errors import AccuracyWarning, InputError, InputWarning
 from hpadapt._geometry.roots import Roots
 from hpadapt._io.problem_file import STRATEGIES, blaming, built, checked_tables, parts_with_files, read_mesh_file

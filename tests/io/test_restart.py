@@ -177,21 +177,49 @@ def test_a_run_in_time_is_stored_after_each_step(monkeypatch):
     assert all(reported == found for reported, found in times)
 
 
-def test_a_run_in_time_that_was_interrupted_goes_on_with_a_warning(monkeypatch):
-    Path("p.toml").write_text(DECAY.replace("end = 0.02", "end = 0.2"))
-
-    def interrupt(rows, record):
-        if record.time > 0.01:
-            raise KeyboardInterrupt
-
+def checkpoints(monkeypatch, *words):
+    """Return the restart file as it is after each step of a run."""
+    files = []
     with monkeypatch.context() as patch:
-        patch.setattr("hpadapt._cli.progress._Rows.add", interrupt)
-        stopped = json.loads(solve("-o", "s.npz", "--tol", "1e-5").stdout)
-    done = solve("--resume", "s.npz", "--tol", "1e-5")
-    report = json.loads(done.stdout)
-    assert (stopped["status"], report["status"], "is not verified" in done.stderr) == ("limit", "converged", True)
-    assert 0.01 < stopped["time"] < report["history"][0]["time"]
-    assert report["quantities"]["top"] == pytest.approx(np.exp(-0.2 * np.pi**2), rel=1e-5)
+        patch.setattr("hpadapt._cli.progress._Rows.add", lambda *_: files.append(Path("s.npz").read_bytes()))
+        solve("-o", "s.npz", *words)
+    return list(dict.fromkeys(files))
+
+
+def test_a_run_in_time_goes_on_from_any_step_of_either_pass(monkeypatch):
+    Path("p.toml").write_text(DECAY.replace("end = 0.02", "end = 0.1"))
+    files = checkpoints(monkeypatch, "--tol", "1e-4")
+    assert len(files) > 5
+    for content in files:
+        Path("k.npz").write_bytes(content)
+        done = solve("--resume", "k.npz", "--tol", "1e-4")
+        report = json.loads(done.stdout)
+        assert (hp.load("k.npz").status, report["status"], "arning" in done.stderr) == ("limit", "converged", False)
+        assert report["quantities"]["top"] == pytest.approx(np.exp(-0.1 * np.pi**2), rel=1e-4)
+
+
+def test_an_error_made_before_a_run_was_killed_is_found(monkeypatch):
+    Path("p.toml").write_text(DECAY.replace("end = 0.02", "end = 0.3").replace("[0, 0.01]", "[]"))
+    for content in checkpoints(monkeypatch, "--tol", "1e-2")[-2:]:
+        Path("k.npz").write_bytes(content)
+        report = json.loads(solve("--resume", "k.npz", "--tol", "1e-7").stdout)
+        assert report["status"] == "converged"
+        assert report["quantities"]["top"] == pytest.approx(np.exp(-0.3 * np.pi**2), rel=1e-7)
+
+
+@pytest.mark.filterwarnings("ignore::hpadapt.AccuracyWarning")
+@pytest.mark.parametrize(("capacity", "status"), [(1, "converged"), (lambda x: 1 + 0 * x, "stalled")])
+def test_an_earlier_error_that_outlasts_the_solution_is_found(capacity, status):
+    # The source drains the solution, and leaves the error. Only formulas are known to be the same from t = 0.
+    def problem(end):
+        source, time = "(0.01*pi**2 - 20)*exp(-20*t)*sin(pi*x)", {"end": end, "initial": "sin(pi*x)"}
+        return hp.Problem(0.01, source=source, capacity=capacity, boundary=HELD, time=time)
+
+    earlier = reloaded(hp.solve(problem(0.05), LINE, tol=1e-2))
+    result = hp.solve(problem(0.5), earlier, tol=1e-2)
+    assert (earlier.status, result.status) == ("converged", status)
+    assert (abs(result.solution(0.5) / np.exp(-10) - 1) < 1e-2) == (status == "converged")
+    assert ("solve from t = 0" in result.message) == (status == "stalled")
 
 
 def test_simplices_are_refused_before_the_run():
