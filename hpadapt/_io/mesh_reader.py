@@ -2,12 +2,13 @@
 
 import os
 import re
+import warnings
 from collections.abc import Mapping, Sequence
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from hpadapt._errors import InputError
+from hpadapt._errors import InputError, InputWarning
 from hpadapt._geometry.imported import roots_from_patch
 from hpadapt._geometry.roots import Roots
 from hpadapt._io.domains import domain_mesh
@@ -118,9 +119,23 @@ def _parse(path: Path, kind: str, raw: bytes) -> "meshio.Mesh":
     with quietly():
         unchanged = kind == "xdmf" or raw == path.read_bytes()  # XDMF may refer to files beside it
         mesh = reader(str(path)) if unchanged else read_copy(reader, raw, path.name.lower())
+    _check_whole(path, kind, raw, mesh)
     if kind == "su2":  # meshio replaces a marker's name by the next number
         tag = 0
         for name in re.findall(r"(?m)^MARKER_TAG\s*=\s*(.*\S)", decoded(raw)):
             tag = int(name) if name.isdigit() else tag + 1
             mesh.field_data[name] = [tag, 1]
     return mesh
+
+
+def _check_whole(path: Path, kind: str, raw: bytes, mesh: "meshio.Mesh") -> None:
+    """Look for the signs of a file that is cut short, where meshio takes it for a smaller mesh."""
+    if kind == "permas" and path.suffix != ".gz" and not re.search(rb"(?im)^\s*\$(END|FIN)", raw):
+        raise EOFError("it has no $END")
+    faces = re.search(rb"(?m)^element face (\d+)", raw) if kind == "ply" else None
+    if faces and sum(map(len, mesh.cells)) < int(faces[1]):
+        raise EOFError("it has fewer faces than its header says")
+    # OBJ has neither a count nor an end mark.
+    if kind == "obj" and 0 < len({k for block in mesh.cells for k in block.data.flat}) < len(mesh.points):
+        message = f"mesh file {path} has vertices that no face uses; check that it is not cut short"
+        warnings.warn(message, InputWarning, stacklevel=2)

@@ -1,5 +1,7 @@
 """Refined meshes go out through meshio and come back."""
 
+from contextlib import suppress
+
 import meshio
 import numpy as np
 import pytest
@@ -65,3 +67,15 @@ def test_an_interval_is_written_as_lines(tmp_path):
 def test_an_unknown_extension_lists_the_known_ones(tmp_path):
     with pytest.raises(hp.InputError, match=r"\.vtu .*\.msh"):
         check_mesh_format(tmp_path / "a.stl")
+
+
+@pytest.mark.parametrize("suffix", [".avs", ".dat", ".mdpa", ".obj", ".ply", ".post", ".vol", ".msh", ".vtk", ".mesh"])
+@pytest.mark.filterwarnings("error::hpadapt.InputWarning")
+def test_a_file_that_is_cut_short_is_not_taken_for_a_smaller_mesh(tmp_path, suffix):
+    path = tmp_path / f"m{suffix}"
+    write_mesh(hp.Mesh.rectangle(0, 0, 4, 3, cells=(4, 3)), path)
+    whole = path.read_bytes()
+    for end in range(0, len(whole), 7):
+        path.write_bytes(whole[:end])
+        with suppress(hp.InputError, hp.InputWarning):
+            assert area(hp.read_mesh(path)) == pytest.approx(12), whole[:end]
