@@ -105,3 +105,12 @@ def assign(instance: object, **fields: object) -> None:
     """Store normalised fields on a frozen dataclass that is still being made."""
     for name, value in fields.items():
         object.__setattr__(instance, name, value)
+
+
+def check_name(name: str, known: Sequence[str], place: str, kind: str) -> None:
+    """Refuse a name of a boundary or region that does not exist."""
+    if name in known:
+        return
+    hint = " A condition on x and y goes in where." if set(name) & set("<=>") else suggestion(name, known)
+    there = f"The {kind} names are {listed(known)}." if known else f"The mesh names no {kind}; select with where."
+    raise InputError(f"{place}: there is no {kind} named {shown(name)}.{hint} {there}")

@@ -35,7 +35,7 @@ def _description(
 ) -> str:
     of_cells, of_sides = _MEASURES[dimension], _MEASURES[dimension - 1]
     sides = {name: cells.boundary(name) for name in (*cells.boundaries, "all")}
-    conditions = {f"{k + 1}: {entry.kind}": binding.condition == k for k, entry in enumerate(binding.conditions)}
+    conditions = {f"{k + 1}: {entry._kind}": binding.condition == k for k, entry in enumerate(binding.conditions)}
     conditions["none (insulated)"] = sides["all"] & (binding.condition < 0)
     sections = (
         ("regions", "cells", of_cells, areas, {name: cells.region(name) for name in cells.regions}),

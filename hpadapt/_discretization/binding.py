@@ -9,8 +9,8 @@ from typing import Any, Protocol, Self, TypeVar
 import numpy as np
 
 from hpadapt._arrays import Bools, Floats, Ints, frozen
-from hpadapt._checks import listed
-from hpadapt._discretization.selection import check_name, first_match
+from hpadapt._checks import check_name, listed
+from hpadapt._discretization.selection import first_match
 from hpadapt._discretization.selection_cuts import select_cells, select_sides
 from hpadapt._errors import InputError, InputWarning
 from hpadapt._mesh.layout import Layout
@@ -93,8 +93,8 @@ def _inherited(start: Binding, layout: Layout, origin: Ints) -> Binding:
 
 def _bound(problem: Problem, layout: Layout) -> Binding:
     check_selectors(problem, layout)
-    layout, first_parent, in_region = select_cells(problem.region_selectors, layout)
-    layout, second_parent, on_side = select_sides(problem.boundary_selectors, layout)
+    layout, first_parent, in_region = select_cells(problem._region_selectors, layout)
+    layout, second_parent, on_side = select_sides(problem._boundary_selectors, layout)
     layout, materials, material, condition = attach(problem, layout, in_region[:, second_parent], on_side)
     if problem.elasticity is None:
         condition = off_axis(problem.boundary, condition, layout.on_axis)
@@ -113,7 +113,7 @@ def off_axis(conditions: Sequence[Any], condition: Ints, on_axis: Bools) -> Ints
 def check_selectors(problem: Problem, layout: NamedCells) -> None:
     """Refuse a problem of another dimension, or one that selects a name which the cells do not have."""
     check_consistency(problem, layout.dimension)
-    for kind, selectors in (("region", problem.region_selectors), ("boundary", problem.boundary_selectors)):
+    for kind, selectors in (("region", problem._region_selectors), ("boundary", problem._boundary_selectors)):
         for selector in selectors:
             for name in selector.names:
                 _check_name(name, layout, selector.place, kind)
@@ -126,9 +126,11 @@ def attach(
 
     The masks say what each selector matches, with shapes (selector, cell) and (selector, cell, side).
     """
-    region = _winners(problem.region_selectors, in_region, layout, "region")
-    condition = _winners(problem.boundary_selectors, on_side, layout, "boundary")
-    layout = layout.as_start(_labels(problem.boundary_selectors, condition), _labels(problem.region_selectors, region))
+    region = _winners(problem._region_selectors, in_region, layout, "region")
+    condition = _winners(problem._boundary_selectors, on_side, layout, "boundary")
+    layout = layout.as_start(
+        _labels(problem._boundary_selectors, condition), _labels(problem._region_selectors, region)
+    )
     for name, quantity in problem.quantities.items():
         for kind in ("region", "boundary"):
             if getattr(quantity, kind, None) is not None:
@@ -184,7 +186,7 @@ def _labels(selectors: Sequence[Selector], winner: Ints) -> dict[str, Bools]:
 
 def _materials(problem: Problem, layout: NamedCells, region: Ints) -> tuple[tuple[Material, ...], Ints]:
     """Return the distinct materials and each cell's, given the region entry of each cell."""
-    tables = [problem.coefficients, *problem.region_coefficients]
+    tables = [problem._coefficients, *problem._region_coefficients]
     by_name = [(k, key) for k, table in enumerate(tables) for key in table if isinstance(table[key], Mapping)]
     choices = {(k, key): _first_named(tables[k][key], layout, key) for k, key in by_name}
     material = region + 1
@@ -204,7 +206,7 @@ def _materials(problem: Problem, layout: NamedCells, region: Ints) -> tuple[tupl
             place = listed(f"{at:.4g}" for at in layout.centers[cell, : layout.dimension])
             message = f"diffusion names no region that holds the point ({place}), so it is 1 there."
             warnings.warn(message, InputWarning, stacklevel=2)
-        materials.append(problem.material(chosen, layout.dimension, layout.axisymmetric))
+        materials.append(problem._material(chosen, layout.dimension, layout.axisymmetric))
     return tuple(materials), material
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from hpadapt._arrays import Bools, Floats
 from hpadapt._discretization.binding import Binding
-from hpadapt._discretization.equation import ZERO, Equation
+from hpadapt._discretization.equation import ZERO, Equation, require
 from hpadapt._discretization.points import Points, Terms
 from hpadapt._errors import InputError
 from hpadapt._problems.conditions import Condition, Displacement, Pressure, Traction
@@ -68,7 +68,7 @@ class ElasticEquation(Equation):
             pressure = self.value(condition.value, points)
             return [-pressure * part for part in points.normal]
         assert isinstance(condition, Displacement | Traction)
-        parts = (getattr(condition, key) for key in condition.data)
+        parts = (getattr(condition, key) for key in condition._keys)
         return [ZERO if part is None else self.value(part, points) for part in parts]
 
     @cached_property
@@ -116,20 +116,12 @@ class ElasticEquation(Equation):
         if any(_solid(material).plane == "stress" for material in self.binding.materials):
             raise InputError('plane = "stress" cannot be combined with an axisymmetric domain; leave out plane')
         for k, condition in enumerate(self.binding.conditions):
-            harmless = getattr(condition, "v", None) is None and all(e.constant == 0 for e in condition.expressions)
+            harmless = getattr(condition, "v", None) is None and all(e.constant == 0 for e in condition._expressions)
             if self.binding.layout.on_axis[self.binding.condition == k].all() and not harmless:
                 raise InputError(
                     f"boundary {k + 1} selects only the axis, which has no area to hold or to load; "
                     "select a part of the surface, or remove the entry"
                 )
-
-
-def require(points: Points, valid: Bools, formula: Expression, values: Floats, remedy: str) -> None:
-    """Refuse the values of a formula unless they are `valid` at all the points."""
-    if not valid.all():
-        at = np.broadcast_to(valid, points.shape).argmin()
-        x, y, value = (np.broadcast_to(array, points.shape).flat[at] for array in (*points.position, values))
-        raise InputError(f"{formula.place} is {value:g} at {points.layout.describe(x, y)}; {remedy}")
 
 
 def _solid(material: Material) -> Elastic:

@@ -13,7 +13,7 @@ from hpadapt._discretization.families import Family
 from hpadapt._discretization.points import MASS, XX, YY
 from hpadapt._discretization.separable import SeparableCells
 from hpadapt._discretization.skeleton import Skeleton
-from hpadapt._polynomials import within
+from hpadapt._polynomials import degree_keys, within
 from hpadapt._threads import in_parallel
 
 _DIAGONAL = XX, YY, MASS
@@ -40,7 +40,7 @@ class Elements:
             batch = SeparableCells(some, degrees[some], terms[some], family)
             self._add(batch, batch.complements(old, self._kept))
         cells = np.flatnonzero(~fast)
-        alike = groups((degrees[cells, 0] * 64 + degrees[cells, 1]) * 2 + form.uniform[cells])
+        alike = groups(2 * degree_keys(degrees[cells]) + form.uniform[cells])
         jobs = [job for members in alike for job in self._dense_jobs(cells[members])]
         entries = ((form.equation.components * (degrees[cells] + 1).prod(axis=1)) ** 2).sum()
         wanted = form.equation.thread_safe and entries > 8 * _BATCH

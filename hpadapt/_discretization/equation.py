@@ -75,6 +75,16 @@ class Equation(ABC):
         """Evaluate a formula. A driver overrides this to supply `t` or `u`."""
         return points.evaluate(expression)
 
+    def capacity(self, points: Points) -> Floats:
+        """Return the capacity, which must be positive."""
+
+        def checked(material: Material, some: Points) -> list[Floats]:
+            values = self.value(material.capacity, some)
+            require(some, values > 0, material.capacity, values, "make it positive inside the domain")
+            return [values]
+
+        return self._by_material(points, checked)[0]
+
     def coefficients(self, points: Points) -> Sequence[Floats]:
         """Return the varying coefficients, which quadrature has to resolve."""
         formulas = [_varying(self.coefficients_of(material)) for material in self.binding.materials]
@@ -197,3 +207,11 @@ def _check_diffusion(material: Material, points: Points, xx: Floats, yy: Floats,
             x, y, *entries = (np.broadcast_to(array, points.shape)[at] for array in (*points.position, xx, yy, xy, yx))
             place = points.layout.describe(x, y)
             raise InputError(f"{material.diffusion[0][0].place} {value.format(*entries)} at {place}; {remedy}")
+
+
+def require(points: Points, valid: Bools, formula: Expression, values: Floats, remedy: str) -> None:
+    """Refuse the values of a formula unless they are `valid` at all the points."""
+    if not valid.all():
+        at = np.broadcast_to(valid, points.shape).argmin()
+        x, y, value = (np.broadcast_to(array, points.shape).flat[at] for array in (*points.position, values))
+        raise InputError(f"{formula.place} is {value:g} at {points.layout.describe(x, y)}; {remedy}")

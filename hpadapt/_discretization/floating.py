@@ -15,6 +15,19 @@ from hpadapt._errors import InputError
 _REMEDY = "give it a Dirichlet or Robin condition, or a reaction"
 
 
+def loose_part(place: str) -> InputError:
+    """Return the error for a part of the domain that floats while others do not."""
+    return InputError(f"the part of the domain around {place} is joined to nothing that fixes its level; {_REMEDY}")
+
+
+def imbalance(inside: float, through: float) -> InputError:
+    """Return the error for a source and a Neumann inflow that do not cancel."""
+    return InputError(
+        f"the data do not balance: the source adds up to {inside:.6g} and the Neumann inflow to {through:.6g}, "
+        f"so there is no steady solution; make their sum zero, or {_REMEDY}"
+    )
+
+
 def is_floating(data: Data) -> bool:
     """Return whether nothing fixes the level of the solution. Refuse the cases that a zero mean does not settle."""
     layout, (sides, masses) = data.layout, data.boundary.robin
@@ -23,8 +36,7 @@ def is_floating(data: Data) -> bool:
     parts = layout.topology.parts
     loose = np.bincount(parts, held)[parts] == 0
     if loose.any() and parts.any():
-        place = layout.describe(*layout.centers[loose.argmax()])
-        raise InputError(f"the part of the domain around {place} is joined to nothing that fixes its level; {_REMEDY}")
+        raise loose_part(layout.describe(*layout.centers[loose.argmax()]))
     if loose.any() and not data.form.symmetric:
         raise InputError(f"with advection and only Neumann conditions the problem has no unique solution; {_REMEDY}")
     return bool(loose.any())
@@ -52,19 +64,20 @@ def balanced(data: Data) -> Data:
     gross = np.linalg.norm(source.series[:, 0], axis=(1, 2)).sum() + np.linalg.norm(boundary.series, axis=2).sum()
     doubt = np.sqrt(source.remainder).sum() + np.sqrt(boundary.remainder[..., 0]).sum()
     if abs(inside + through) > max(10 * data.accuracy, 1e-11) * gross + doubt:
-        raise InputError(
-            f"the data do not balance: the source adds up to {inside:.6g} and the Neumann inflow to {through:.6g}, "
-            f"so there is no steady solution; make their sum zero, or {_REMEDY}"
-        )
+        raise imbalance(inside, through)
     return levelled(data)
 
 
 def levelled(data: Data) -> Data:
     """Spread the net inflow evenly over the domain, and take it from the source."""
-    net, volume = data.source.series[:, 0, 0, 0].sum() + data.boundary.series[:, 0, 0].sum(), volume_series(data)
-    return replace(
-        data, source=replace(data.source, series=data.source.series - net / volume[:, 0, 0, 0].sum() * volume)
-    )
+    net = data.source.series[:, 0, 0, 0].sum() + data.boundary.series[:, 0, 0].sum()
+    return replace(data, source=replace(data.source, series=data.source.series - spread(data, net)))
+
+
+def spread(data: Data, total: float) -> Floats:
+    """Return the series of the uniform source that adds up to `total`."""
+    volume = volume_series(data)
+    return total / volume[:, 0, 0, 0].sum() * volume
 
 
 def without_mean(data: Data, field: Field) -> Field:

@@ -20,10 +20,10 @@ from hpadapt._discretization.points import MASS, Points, Term, Terms
 from hpadapt._discretization.scales import Scales
 from hpadapt._discretization.source import Source
 from hpadapt._problems.conditions import Condition, Robin
-from hpadapt._problems.expression import Expression
+from hpadapt._problems.expression import Expression, depends
 from hpadapt._problems.material import Material
 
-STATE = ("u", "u_x", "u_y")  # in the order of a `Term`'s derivatives
+_STATE = ("u", "u_x", "u_y")  # in the order of a `Term`'s derivatives
 _KEEP_BOXES = 1e100  # an accuracy at which sampling halves no box
 
 
@@ -48,11 +48,6 @@ class Frozen(ScalarEquation):
 
     def value(self, expression: Expression, points: Points) -> Floats:
         return points.evaluate(expression, **(self.state(points) if depends(expression) else {}))
-
-
-def depends(*formulas: Expression) -> bool:
-    """Return whether any of the formulas reads the solution."""
-    return any(formula.variables.intersection(STATE) for formula in formulas)
 
 
 class Jacobian(Frozen):
@@ -96,7 +91,7 @@ class Jacobian(Frozen):
 
     @cached_property
     def has_robin(self) -> Bools:
-        moving = np.array([*(depends(*condition.expressions) for condition in self.binding.conditions), False])
+        moving = np.array([*(depends(*condition._expressions) for condition in self.binding.conditions), False])
         return self._sides_with(Robin) | moving[self.binding.condition]
 
     def boundary_values(self, points: Points) -> Sequence[Floats]:
@@ -116,22 +111,24 @@ def _slopes(material: Material) -> list[tuple[Term, Expression, str | None]]:
     """Return what differentiating the data adds to each term: a derivative times a part of the state, or times -1."""
     rows = material.diffusion
     data: list[tuple[int, Expression, str | None]] = [(0, material.source, None), (0, material.reaction, "u")]
-    data += [(0, part, STATE[1 + b]) for b, part in enumerate(material.advection or ())]
+    data += [(0, part, _STATE[1 + b]) for b, part in enumerate(material.advection or ())]
     if len(rows) == 1:
-        data += [(a, rows[0][0], STATE[a]) for a in (1, 2)]
+        data += [(a, rows[0][0], _STATE[a]) for a in (1, 2)]
     else:
-        data += [(1 + a, entry, STATE[1 + b]) for a, row in enumerate(rows) for b, entry in enumerate(row)]
+        data += [(1 + a, entry, _STATE[1 + b]) for a, row in enumerate(rows) for b, entry in enumerate(row)]
     return [
         ((0, test, 0, trial), formula.derivative(name), factor)
         for test, formula, factor in data
-        for trial, name in enumerate(STATE)
+        for trial, name in enumerate(_STATE)
         if name in formula.variables
     ]
 
 
 def _boundary_slopes(condition: Condition) -> list[tuple[Expression, str | None]]:
     factors = ("u", None) if isinstance(condition, Robin) else (None,)
-    return [(e.derivative("u"), factor) for e, factor in zip(condition.expressions, factors, strict=True) if depends(e)]
+    return [
+        (e.derivative("u"), factor) for e, factor in zip(condition._expressions, factors, strict=True) if depends(e)
+    ]
 
 
 @dataclass(frozen=True, eq=False)

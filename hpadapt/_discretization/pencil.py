@@ -11,7 +11,7 @@ import numpy as np
 from hpadapt._arrays import Floats, Ints
 from hpadapt._discretization.boxes import Boxes
 from hpadapt._discretization.data import Data
-from hpadapt._discretization.elastic import ElasticEquation, require
+from hpadapt._discretization.elastic import ElasticEquation
 from hpadapt._discretization.equation import Equation, ScalarEquation
 from hpadapt._discretization.field import Field
 from hpadapt._discretization.points import MASS, Points, Terms
@@ -27,20 +27,10 @@ class Pencil(Equation):
     shift = 0.0
     modes: Sequence[Field] = ()
 
-    def density(self, points: Points) -> Floats:
-        """Return the capacity."""
-
-        def checked(material: Material, some: Points) -> list[Floats]:
-            values = self.value(material.capacity, some)
-            require(some, values > 0, material.capacity, values, "make it positive inside the domain")
-            return [values]
-
-        return self._by_material(points, checked)[0]
-
     def terms(self, points: Points) -> Terms:
         terms = dict(super().terms(points))  # type: ignore[safe-super]
         for i in range(self.components if self.shift else 0):
-            terms[i, 0, i, 0] = terms.get((i, 0, i, 0), 0) - self.shift * self.density(points)
+            terms[i, 0, i, 0] = terms.get((i, 0, i, 0), 0) - self.shift * self.capacity(points)
         return terms
 
     def coefficients_of(self, material: Material) -> Sequence[Expression]:
@@ -84,7 +74,7 @@ class Mass:
         self._equation, self.means, self._rules = form.equation, np.zeros(len(degrees)), []
         plain = list(rules(form.layout, Boxes.whole(np.flatnonzero(form.uniform)), 1))
         for rule in (*plain, *form.rules()):
-            density = rule.points.stacked([self._equation.density(rule.points) * rule.points.measure])
+            density = rule.points.stacked([self._equation.capacity(rule.points) * rule.points.measure])
             rule.accumulate(self.means, rule.integrals(density[:, 0]))
             self._rules.append((rule, density))
         self._varying = self._rules[len(plain) :]

@@ -9,8 +9,6 @@ from typing import Any
 import numpy as np
 
 from hpadapt._arrays import EPS, Bools, Floats, Ints, groups, ragged
-from hpadapt._checks import listed, shown, suggestion
-from hpadapt._errors import InputError
 from hpadapt._problems.calculus import derivative
 from hpadapt._problems.expression import Expression
 from hpadapt._problems.selector import Selector
@@ -223,12 +221,3 @@ def changes(traces: Sequence[Trace], curve: int, span: Sequence[float], sliver: 
     middles = (np.array(ends) + np.array([*ends[1:], span[1]])) / 2
     winner = first_match([found.at(np.full(len(ends), curve), middles) for found in traces], middles.shape)
     return [ends[k + 1] for k in np.flatnonzero(np.diff(winner))]
-
-
-def check_name(name: str, known: Sequence[str], place: str, kind: str) -> None:
-    """Refuse a name of a boundary or region that does not exist."""
-    if name in known:
-        return
-    hint = " A condition on x and y goes in where." if set(name) & set("<=>") else suggestion(name, known)
-    there = f"The {kind} names are {listed(known)}." if known else f"The mesh names no {kind}; select with where."
-    raise InputError(f"{place}: there is no {kind} named {shown(name)}.{hint} {there}")

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from hpadapt._arrays import Floats, Ints, chunks
+from hpadapt._checks import check_name
 from hpadapt._discretization.boxes import OFF_CENTRE, Boxes
 from hpadapt._discretization.data import Data
 from hpadapt._discretization.field import Field
@@ -17,7 +18,6 @@ from hpadapt._discretization.integrals import integrate
 from hpadapt._discretization.lagrange import Frame
 from hpadapt._discretization.points import Points
 from hpadapt._discretization.residual import energy
-from hpadapt._discretization.selection import check_name
 from hpadapt._discretization.space import Space
 from hpadapt._errors import InputError
 from hpadapt._mesh.layout import Layout

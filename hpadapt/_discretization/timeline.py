@@ -15,7 +15,6 @@ from hpadapt._discretization.obstacles import Bounds
 from hpadapt._discretization.points import MASS, Points, Terms
 from hpadapt._discretization.snapshot import Snapshot
 from hpadapt._discretization.source import Source
-from hpadapt._errors import InputError
 from hpadapt._mesh.layout import Layout
 from hpadapt._problems.conditions import Robin
 from hpadapt._problems.expression import Expression
@@ -33,7 +32,7 @@ class Storage(Snapshot):
         self.initial = initial
 
     def terms(self, points: Points) -> Terms:
-        return {MASS: self._by_material(points, self._capacity)[0]}
+        return {MASS: self.capacity(points)}
 
     def source(self, points: Points) -> Sequence[Floats]:
         return [self.terms(points)[MASS] * self.value(self.initial, points)]
@@ -43,14 +42,6 @@ class Storage(Snapshot):
 
     def sources_of(self, material: Material) -> Sequence[Expression]:
         return [self.initial]
-
-    def _capacity(self, material: Material, points: Points) -> Sequence[Floats]:
-        values = self.value(material.capacity, points)
-        if (values <= 0).any():
-            x, y, value = (array.ravel() for array in points.stacked([*points.position, values]).swapaxes(0, 1))
-            place = points.layout.describe(x[value.argmin()], y[value.argmin()])
-            raise InputError(f"{material.capacity.place} is {value.min():g} at {place}; make it positive")
-        return [values]
 
 
 class Timeline:
@@ -124,7 +115,7 @@ class Timeline:
             "form": [formula for material in materials for formula in self.equation.coefficients_of(material)],
             "source": [material.source for material in materials],
             "capacity": [material.capacity for material in materials],
-            "boundary": [formula for condition in conditions for formula in condition.expressions],
+            "boundary": [formula for condition in conditions for formula in condition._expressions],
             "robin": [condition.coefficient for condition in conditions if isinstance(condition, Robin)],
             "obstacle": [bound for bound in (problem.obstacle.lower, problem.obstacle.upper) if bound is not None]
             if problem.obstacle

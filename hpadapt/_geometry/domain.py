@@ -46,7 +46,7 @@ def build_domain(domain: Mapping[str, Any], *, shapes: Zones = (), read: Reader 
 def _blocks(entries: Mapping[str, Any], shared: Features, zones: Zones, read: Reader | None) -> Roots:
     _refuse_keys(entries, ("cells", "snap"), "domain", "belongs to a single block, so move it there")
     blocks, degrees, cracks = [], [], {name for name, _ in shared.cracks}
-    for k, item in enumerate(values.listed(entries["block"], "domain.block")):
+    for k, item in enumerate(values.items(entries["block"], "domain.block")):
         what = f"block {k + 1}"
         block = table(item, what, (*_KINDS, *_OPTIONS, "degree", "name"))
         own = _features(block, what, prefix=f"block{k + 1}_")
@@ -79,10 +79,10 @@ def _block(entries: Mapping[str, Any], what: str, features: Features, zones: Zon
 
 def _features(entries: Mapping[str, Any], what: str, prefix: str = "") -> Features:
     holes, cracks = [], []
-    for k, hole in enumerate(values.listed(entries.get("holes", ()), f"{what}: holes")):
+    for k, hole in enumerate(values.items(entries.get("holes", ()), f"{what}: holes")):
         name = (hole.get("name") if isinstance(hole, Mapping) else None) or f"{prefix}hole{k + 1}"
         holes.append((str(name), shapes.read_shape(hole, f"{what}: hole {k + 1}")))
-    for k, crack in enumerate(values.listed(entries.get("cracks", ()), f"{what}: cracks")):
+    for k, crack in enumerate(values.items(entries.get("cracks", ()), f"{what}: cracks")):
         cracks.append((f"{prefix}crack{k + 1}", shapes.read_path(crack, f"{what}: crack {k + 1}")))
     return Features(holes, cracks)
 
@@ -111,7 +111,7 @@ def _from_file(entries: Mapping[str, Any], what: str, read: Reader | None) -> Ro
     if read is None:
         raise InputError(f"{what}: a mesh file cannot be read here; use `hpadapt.read_mesh`")
     roots = read(entries["file"])
-    for item in values.listed(entries.get("snap", ()), f"{what}: snap"):
+    for item in values.items(entries.get("snap", ()), f"{what}: snap"):
         snap = table(item, f"{what}: snap", ("name", "circle"))
         if len(snap) < 2:
             raise InputError(f"{what}: a snap needs both the `name` of a group and `circle = [x, y, radius]`")

@@ -70,7 +70,7 @@ def read_shape(value: Any, what: str) -> Shape:
             return Shape([Curves.straight(start, np.roll(start, -1))])
     if isinstance(value, str) or hasattr(value, "geom_type"):
         return _from_geometry(value, what)
-    return Shape([_ring([value] if callable(value) else values.listed(value, f"{what}: a polygon"), what)])
+    return Shape([_ring([value] if callable(value) else values.items(value, f"{what}: a polygon"), what)])
 
 
 def read_circle(value: Any, what: str) -> tuple[complex, float]:
@@ -99,7 +99,7 @@ def read_path(value: Any, what: str) -> Curves:
     """Return the open line through a list of vertices and curves, or along a shapely LineString."""
     if getattr(value, "geom_type", None) == "LineString":
         value = np.array(value.coords)[:, :2]
-    path = _path([value] if callable(value) else values.listed(value, what), what, closed=False)
+    path = _path([value] if callable(value) else values.items(value, what), what, closed=False)
     if not len(path):
         raise InputError(f"{what} has no length; give two or more different points, [[x, y], [x, y]]")
     return path

@@ -36,7 +36,7 @@ def rising(value: Any, what: str) -> Floats:
 
 def cell_counts(value: Any, dimension: int) -> tuple[int, ...]:
     """Return the number of cells in each direction; a single number holds for all of them."""
-    counts = listed(value, "cells") if np.iterable(value) and not isinstance(value, str) else [value] * dimension
+    counts = items(value, "cells") if np.iterable(value) and not isinstance(value, str) else [value] * dimension
     if len(counts) != dimension:
         raise InputError(f"cells must be {'one number' if dimension == 1 else 'a number or [nx, ny]'}, got {value!r}")
     checked = tuple(whole(count, "cells", 1, MOST_CELLS) for count in counts)
@@ -52,7 +52,7 @@ def check_count(cells: int) -> None:
         )
 
 
-def listed(value: Any, what: str) -> list[Any]:
+def items(value: Any, what: str) -> list[Any]:
     """Return the items of a list."""
     if isinstance(value, str | Mapping) or not np.iterable(value):
         raise InputError(f"{what} must be a list, got {reprlib.repr(value)}")

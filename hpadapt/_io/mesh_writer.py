@@ -45,8 +45,8 @@ class _Block:
 
 def check_mesh_format(path: Path) -> None:
     """Raise an error unless `write_mesh` can write this kind of file."""
-    if path.suffix.lower() not in _FORMATS:
-        raise InputError(f"cannot write a mesh to {path.name}; use one of the extensions {' '.join(_FORMATS)}")
+    if path.suffix.lower() not in FORMATS:
+        raise InputError(f"cannot write a mesh to {path.name}; use one of the extensions {' '.join(FORMATS)}")
     if path.suffix.lower() == ".med" and importlib.util.find_spec("h5py") is None:
         raise InputError(f"writing {path.name} needs another package; run `pip install h5py`")
 
@@ -58,7 +58,7 @@ def write_mesh(mesh: Mesh, path: Path) -> None:
     if path.suffix.lower() in _LACKING.get(blocks[0].type, ()):
         raise InputError(f"{path.name} cannot hold a {_DIMENSIONS[blocks[0].type]}D mesh; write .vtu or .msh")
     with replacing(path) as temporary, quietly():
-        _FORMATS[path.suffix.lower()](temporary, points, blocks)
+        FORMATS[path.suffix.lower()](temporary, points, blocks)
 
 
 def _linear_cells(mesh: Mesh) -> tuple[Floats, list[_Block]]:
@@ -201,7 +201,7 @@ def _write_nastran(path: Path, points: Floats, blocks: list[_Block]) -> None:
     _meshio(rounded, blocks[:1], cell_data={"nastran:ref": [blocks[0].tags + 1]}).write(path, file_format="nastran")
 
 
-_FORMATS = {
+FORMATS = {
     ".vtu": _flagged(file_format="vtu"),
     ".vtk": _flagged(file_format="vtk"),
     ".xdmf": _flagged(file_format="xdmf", data_format="XML"),

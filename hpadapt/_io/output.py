@@ -58,12 +58,12 @@ _WRITERS = {
 def check_output(path: Path, ours: Sequence[str] = tuple(_WRITERS)) -> None:
     """Refuse a path whose extension is neither one of `ours` nor a mesh format, or that cannot be written."""
     if path.suffix.lower() not in ours:
-        from hpadapt._io.mesh_writer import _FORMATS, check_mesh_format
+        from hpadapt._io.mesh_writer import FORMATS, check_mesh_format
 
-        if path.suffix.lower() not in _FORMATS:
+        if path.suffix.lower() not in FORMATS:
             raise InputError(
                 f"cannot write {path.name}: its extension is not known. Use one of {' '.join(ours)}, or for the mesh "
-                f"alone {' '.join(suffix for suffix in _FORMATS if suffix not in ours)}"
+                f"alone {' '.join(suffix for suffix in FORMATS if suffix not in ours)}"
             )
         check_mesh_format(path)
     check_writable(path)

@@ -8,7 +8,7 @@ from hpadapt._problems.conditions import Condition, Traction
 from hpadapt._problems.expression import Expression
 from hpadapt._problems.material import DEFAULTS
 from hpadapt._problems.problem import Problem
-from hpadapt._problems.quantities import Flux, PointValue, Quantity
+from hpadapt._problems.quantities import as_table
 from hpadapt._problems.selector import Selector
 
 FUNCTION = "<Python function>"
@@ -16,8 +16,8 @@ FUNCTION = "<Python function>"
 
 def tables_of(problem: Problem) -> dict[str, Any]:
     """Return the tables that are not empty. They hold only what JSON can; a Python function becomes `FUNCTION`."""
-    regions = zip(problem.region_selectors, problem.region_coefficients, strict=True)
-    conditions = zip(problem.boundary_selectors, problem.boundary, strict=True)
+    regions = zip(problem._region_selectors, problem._region_coefficients, strict=True)
+    conditions = zip(problem._boundary_selectors, problem.boundary, strict=True)
     equation = plain({key: getattr(problem, key) for key in DEFAULTS})
     tables = {
         "title": problem.title,
@@ -25,9 +25,9 @@ def tables_of(problem: Problem) -> dict[str, Any]:
         "equation": {key: value for key, value in equation.items() if value != DEFAULTS[key]},
         "elasticity": problem.elasticity,
         "region": [_selection(selector) | coefficients for selector, coefficients in regions],
-        "boundary": [_selection(selector) | {entry.kind: _data(entry)} for selector, entry in conditions],
+        "boundary": [_selection(selector) | {entry._kind: _data(entry)} for selector, entry in conditions],
         **{key: getattr(problem, key) for key in ("obstacle", "time", "eigen")},
-        "quantities": {name: _quantity(quantity) for name, quantity in problem.quantities.items()},
+        "quantities": {name: as_table(quantity) for name, quantity in problem.quantities.items()},
         "exact": {"u": problem.exact},
     }
     return {key: table for key, table in plain(tables).items() if table}
@@ -59,13 +59,7 @@ def _selection(selector: Selector) -> dict[str, Any]:
 
 def _data(condition: Condition) -> Any:
     if isinstance(condition, Traction):
-        return condition.expressions
-    return {key: getattr(condition, key) for key in condition.data} if condition.data[1:] else condition.expressions[0]
-
-
-def _quantity(quantity: Quantity) -> dict[str, Any]:
-    if isinstance(quantity, Flux):
-        return {"flux": quantity.boundary}
-    if isinstance(quantity, PointValue):
-        return {"value": quantity.expression, "at": quantity.at}
-    return {"integral": quantity.expression, "region": quantity.region, "boundary": quantity.boundary}
+        return condition._expressions
+    return (
+        {key: getattr(condition, key) for key in condition._keys} if condition._keys[1:] else condition._expressions[0]
+    )

@@ -22,7 +22,7 @@ def as_json(result: Any) -> str:
         "elements": len(result.mesh),
         "steps": len(result.history),
         "seconds": _figure(result.seconds),
-        "quantities": {name: _figure(value) for name, value in (result.quantities or {}).items()},
+        "quantities": {name: _figure(value) for name, value in result.quantities.items()},
         "history": [
             {
                 "unknowns": int(record.unknowns),

@@ -10,7 +10,7 @@ from hpadapt._arrays import Floats, Ints, frozen
 from hpadapt._errors import InputError
 from hpadapt._geometry.blocks import join_blocks
 from hpadapt._geometry.domain import build_domain
-from hpadapt._geometry.values import listed
+from hpadapt._geometry.values import items
 from hpadapt._mesh.layout import Layout
 from hpadapt._mesh.simplices.forest import Forest
 from hpadapt._mesh.simplices.start import box
@@ -145,11 +145,11 @@ class Mesh:
     @classmethod
     def join(cls, blocks: Sequence["Mesh"], degrees: Sequence[int | None] | None = None) -> "Mesh":
         """Join starting meshes by mortars where they touch. `degrees` gives each block its own starting degree."""
-        blocks = listed(blocks, "blocks")
+        blocks = items(blocks, "blocks")
         for k, block in enumerate(blocks):
             if not isinstance(block, Mesh) or len(block) != len(Layout.of(block._layout.roots)):
                 raise InputError(f"block {k + 1} is not a starting mesh; join meshes before they are refined")
-        degrees = [None] * len(blocks) if degrees is None else listed(degrees, "degrees")
+        degrees = [None] * len(blocks) if degrees is None else items(degrees, "degrees")
         return cls(Layout.of(join_blocks([block._layout.roots for block in blocks], degrees)))
 
     def __len__(self) -> int:

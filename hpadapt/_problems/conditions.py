@@ -16,10 +16,10 @@ from hpadapt._problems.selector import Selecting
 
 @dataclass(frozen=True)
 class Condition(Selecting):
-    """A boundary condition. The fields that `data` names hold Expressions."""
+    """A boundary condition. The fields that `_keys` names hold Expressions."""
 
-    data: ClassVar[tuple[str, ...]] = ("value",)
-    elastic: ClassVar[bool] = False
+    _keys: ClassVar[tuple[str, ...]] = ("value",)
+    _elastic: ClassVar[bool] = False
     if TYPE_CHECKING:  # each condition puts `on` after its own data
 
         @property
@@ -27,25 +27,25 @@ class Condition(Selecting):
 
     def __post_init__(self) -> None:
         assign(self, **{key: unresolved(value, self._place(key)) for key, value in self._given().items()})
-        self._check_selection(self.on, self.kind)
+        self._check_selection(self.on, self._kind)
 
     @property
-    def kind(self) -> str:
+    def _kind(self) -> str:
         """The condition's key in a problem file."""
         return type(self).__name__.lower()
 
     @property
-    def expressions(self) -> list[Expression]:
+    def _expressions(self) -> list[Expression]:
         """The condition's data."""
         return list(self._given().values())
 
     def _given(self) -> dict[str, Any]:
-        return {key: getattr(self, key) for key in self.data}
+        return {key: getattr(self, key) for key in self._keys}
 
     def _place(self, key: str) -> str:
-        return f"{self.kind}.{key}" if len(self.data) > 1 else self.kind
+        return f"{self._kind}.{key}" if len(self._keys) > 1 else self._kind
 
-    def defined(self, place: str, define: Mapping[str, Any]) -> Self:
+    def _defined(self, place: str, define: Mapping[str, Any]) -> Self:
         """Return the condition as the entry `place` of a problem with these definitions."""
         data: dict[str, Any] = {
             key: as_expression(value, f"{place}: {self._place(key)}", define) for key, value in self._given().items()
@@ -76,7 +76,7 @@ class Neumann(Condition):
 class Robin(Condition):
     """The condition `(diffusion*grad(u)).n + coefficient*u = value`. It selects as `Dirichlet` does."""
 
-    data = ("coefficient", "value")
+    _keys = ("coefficient", "value")
     coefficient: Any
     value: Any
     on: Any = None
@@ -86,8 +86,8 @@ class Robin(Condition):
 class Displacement(Condition):
     """Prescribed displacements `u` along x and `v` along y. One that is None is free of traction."""
 
-    data = ("u", "v")
-    elastic = True
+    _keys = ("u", "v")
+    _elastic = True
     u: Any = None
     v: Any = None
     on: Any = None
@@ -103,8 +103,8 @@ class Displacement(Condition):
 class Traction(Condition):
     """A force per area, with components `x` and `y`."""
 
-    data = ("x", "y")
-    elastic = True
+    _keys = ("x", "y")
+    _elastic = True
     x: Any
     y: Any
     on: Any = None
@@ -114,6 +114,6 @@ class Traction(Condition):
 class Pressure(Condition):
     """A force per area against the outward normal."""
 
-    elastic = True
+    _elastic = True
     value: Any
     on: Any = None

@@ -22,12 +22,12 @@ def check_consistency(problem: Problem, dimension: int) -> None:
     if problem.elasticity and dimension != 2:
         raise InputError(f"elasticity needs a domain in 2D, not in {dimension}D.")
     _check_lengths(problem, dimension)
-    for selector in (*problem.boundary_selectors, *problem.region_selectors):
+    for selector in (*problem._boundary_selectors, *problem._region_selectors):
         _check_variables(selector.conditions + selector.predicates, space)
     nonlinear = known if problem.elasticity else state
-    _check_variables(expressions_in((problem.coefficients, *problem.region_coefficients)), nonlinear)
+    _check_variables(expressions_in((problem._coefficients, *problem._region_coefficients)), nonlinear)
     for condition in problem.boundary:
-        _check_variables(condition.expressions, state if isinstance(condition, Neumann | Robin) else known)
+        _check_variables(condition._expressions, state if isinstance(condition, Neumann | Robin) else known)
     _check_variables((q.expression for q in problem.quantities.values() if not isinstance(q, Flux)), state)
     extensions = tuple(vars(part) for part in (problem.obstacle, problem.time) if part is not None)
     _check_variables(expressions_in((problem.exact, *extensions)), known)
@@ -52,6 +52,6 @@ def _check_lengths(problem: Problem, dimension: int) -> None:
 
 
 def _coefficients(problem: Problem) -> Iterator[tuple[str, object]]:
-    for given in (problem.coefficients, *problem.region_coefficients):
+    for given in (problem._coefficients, *problem._region_coefficients):
         for key, value in given.items():
             yield from ((key, entry) for entry in (value.values() if isinstance(value, Mapping) else [value]))

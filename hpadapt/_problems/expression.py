@@ -13,7 +13,7 @@ from hpadapt._checks import finite, listed, shown
 from hpadapt._errors import InputError
 from hpadapt._problems.calculus import derivative
 from hpadapt._problems.definitions import Definitions, term_of
-from hpadapt._problems.functions import COORDINATES, VARIABLES, FunctionError
+from hpadapt._problems.functions import COORDINATES, SCALAR_FIELDS, VARIABLES, FunctionError
 from hpadapt._problems.program import Program
 from hpadapt._problems.terms import Term, as_real, names_in, ordered
 
@@ -127,3 +127,8 @@ def as_number(value: Any, place: str, define: Mapping[str, Any] | None = None) -
     if expression.constant is None:
         raise InputError(f"{place} must be a number, but {shown(value)} uses {listed(sorted(expression.variables))}.")
     return expression.constant
+
+
+def depends(*formulas: Expression) -> bool:
+    """Return whether any of the formulas reads the solution."""
+    return any(formula.variables.intersection(SCALAR_FIELDS) for formula in formulas)

@@ -50,7 +50,7 @@ class Region(Selecting):
         self._check_selection(self.on, "region")
 
     @property
-    def coefficients(self) -> dict[str, Any]:
+    def _coefficients(self) -> dict[str, Any]:
         """The coefficients that were given, by key."""
         return {key: getattr(self, key) for key in (*DEFAULTS, *ELASTIC_KEYS) if getattr(self, key) is not None}
 
@@ -91,9 +91,9 @@ class Problem:
     time: Any = None
     eigen: Any = None
     elasticity: Any = None
-    boundary_selectors: tuple[Selector, ...] = field(init=False, repr=False)
-    region_selectors: tuple[Selector, ...] = field(init=False, repr=False)
-    region_coefficients: tuple[dict[str, Any], ...] = field(init=False, repr=False)
+    _boundary_selectors: tuple[Selector, ...] = field(init=False, repr=False)
+    _region_selectors: tuple[Selector, ...] = field(init=False, repr=False)
+    _region_coefficients: tuple[dict[str, Any], ...] = field(init=False, repr=False)
 
     def __post_init__(self) -> None:
         if not isinstance(self.title, str):
@@ -110,21 +110,21 @@ class Problem:
         regions = _entries(self.regions, "region", Region, "Region('steel', diffusion=50)")
         assign(
             self,
-            boundary=tuple(entry.defined(place, define) for place, entry in conditions.items()),
+            boundary=tuple(entry._defined(place, define) for place, entry in conditions.items()),
             regions=tuple(regions.values()),
-            boundary_selectors=tuple(selector_of(e.on, e, place, define) for place, e in conditions.items()),
-            region_selectors=tuple(selector_of(e.on, e, place, define) for place, e in regions.items()),
-            region_coefficients=tuple(as_coefficients(e.coefficients, f"{p}: ", define) for p, e in regions.items()),
+            _boundary_selectors=tuple(selector_of(e.on, e, place, define) for place, e in conditions.items()),
+            _region_selectors=tuple(selector_of(e.on, e, place, define) for place, e in regions.items()),
+            _region_coefficients=tuple(as_coefficients(e._coefficients, f"{p}: ", define) for p, e in regions.items()),
         )
         self._check_physics()
         self._check_sources()
 
     @property
-    def coefficients(self) -> dict[str, Any]:
+    def _coefficients(self) -> dict[str, Any]:
         """The coefficients outside all `regions`, by key. Each may be a dict by region name."""
         return {key: getattr(self, key) for key in DEFAULTS} | (self.elasticity.coefficients if self.elasticity else {})
 
-    def material(self, chosen: Mapping[str, Any], dimension: int, axisymmetric: bool) -> Material:
+    def _material(self, chosen: Mapping[str, Any], dimension: int, axisymmetric: bool) -> Material:
         """Return the material with the chosen coefficients, and the defaults for the keys that are missing."""
         keys = _DEFAULT_COEFFICIENTS | dict(chosen)
         if keys["source"] == MANUFACTURED:
@@ -141,11 +141,11 @@ class Problem:
         """Refuse data that belong to the other of the two equations, which would be ignored."""
         elastic = self.elasticity is not None
         strays = [
-            f"{selector.place}: {entry.kind}"
-            for selector, entry in zip(self.boundary_selectors, self.boundary, strict=True)
-            if entry.elastic != elastic
+            f"{selector.place}: {entry._kind}"
+            for selector, entry in zip(self._boundary_selectors, self.boundary, strict=True)
+            if entry._elastic != elastic
         ]
-        for selector, given in zip(self.region_selectors, self.region_coefficients, strict=True):
+        for selector, given in zip(self._region_selectors, self._region_coefficients, strict=True):
             own = [key for key in given if not (key == "capacity" and self.eigen)]
             strays += [f"{selector.place}: {key}" for key in own if (key in ELASTIC_KEYS) != elastic]
         if elastic:
@@ -163,7 +163,7 @@ class Problem:
             raise InputError("time and eigen exclude each other. Remove one of them.")
 
     def _check_sources(self) -> None:
-        sources = [given.get("source") for given in (self.coefficients, *self.region_coefficients)]
+        sources = [given.get("source") for given in (self._coefficients, *self._region_coefficients)]
         sources += [entry for source in sources if isinstance(source, Mapping) for entry in source.values()]
         if MANUFACTURED in sources and self.exact is None:
             raise InputError("source = 'manufactured' is derived from the exact solution. Give that as exact.u.")

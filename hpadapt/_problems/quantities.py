@@ -47,7 +47,7 @@ def as_quantities(given: Any, define: Mapping[str, Any]) -> dict[str, Quantity]:
 
 
 def _quantity(given: Any, place: str, define: Mapping[str, Any]) -> Quantity:
-    keys = table(_as_table(given), place, [key for keys in _KEYS.values() for key in keys])
+    keys = table(as_table(given), place, [key for keys in _KEYS.values() for key in keys])
     kinds = [kind for kind in _KEYS if kind in keys]
     if len(kinds) != 1:
         raise InputError(f"{place} needs exactly one of the keys value, integral and flux.")
@@ -63,7 +63,8 @@ def _quantity(given: Any, place: str, define: Mapping[str, Any]) -> Quantity:
     return Integral(expression, **{key: as_name(name, f"{place}.{key}") for key, name in keys.items()})
 
 
-def _as_table(given: Any) -> Any:
+def as_table(given: Any) -> Any:
+    """Return a quantity as its table, and anything else as it is."""
     match given:
         case PointValue(expression, at):
             return {"value": expression, "at": at}

@@ -61,8 +61,8 @@ def bind_simplices(problem: Problem, mesh: Mesh) -> Binding:
 def _bound(problem: Problem, forest: Forest) -> Binding:
     start = forest.start
     check_selectors(problem, start)
-    in_region = _selected(problem.region_selectors, start, None)
-    at_side = np.stack([_selected(problem.boundary_selectors, start, k) for k in range(start.dimension + 1)], axis=2)
+    in_region = _selected(problem._region_selectors, start, None)
+    at_side = np.stack([_selected(problem._boundary_selectors, start, k) for k in range(start.dimension + 1)], axis=2)
     start, materials, material, condition = attach(problem, start, in_region, at_side)
     return Binding(replace(forest, start=start), materials, material, problem.boundary, condition)
 

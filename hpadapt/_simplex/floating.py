@@ -2,13 +2,11 @@
 
 import numpy as np
 
-from hpadapt._errors import InputError
+from hpadapt._discretization.floating import imbalance, loose_part
 from hpadapt._mesh.simplices.cells import Cells
 from hpadapt._simplex.equation import Equation
 from hpadapt._simplex.integrals import integrate
 from hpadapt._sparse import clusters
-
-_REMEDY = "give it a Dirichlet or Robin condition, or a reaction"
 
 
 def is_floating(equation: Equation, cells: Cells) -> bool:
@@ -22,8 +20,7 @@ def is_floating(equation: Equation, cells: Cells) -> bool:
     parts = clusters(links, links.max() + 1)[: len(start)]
     loose = np.bincount(parts, held)[parts] == 0
     if loose.any() and np.ptp(parts):
-        place = start.describe(start.centers[loose.argmax()])
-        raise InputError(f"the part of the domain around {place} is joined to nothing that fixes its level; {_REMEDY}")
+        raise loose_part(start.describe(start.centers[loose.argmax()]))
     if loose.any():
         _check_balance(equation, cells)
     return bool(loose.any())
@@ -36,7 +33,4 @@ def _check_balance(equation: Equation, cells: Cells) -> None:
     )
     doubt = 10 * (inside.error + through.error) + 1e-9 * (inside.gross + through.gross)
     if abs(inside.value + through.value) > doubt:
-        raise InputError(
-            f"the data do not balance: the source adds up to {inside.value:.6g} and the Neumann inflow to "
-            f"{through.value:.6g}, so there is no steady solution; make their sum zero, or {_REMEDY}"
-        )
+        raise imbalance(inside.value, through.value)

@@ -30,7 +30,7 @@ def oscillation(equation: Equation, residual: Residual, survey: bool = False) ->
     cells, binding, order = residual.field.cells, equation.binding, 2 * residual.field.degree + 2
     rough = [any(_varying(each.diffusion, each.reaction, each.source)) for each in binding.materials]
     uneven = np.isin(
-        equation.condition, [k for k, each in enumerate(binding.conditions) if _varying(*each.expressions)]
+        equation.condition, [k for k, each in enumerate(binding.conditions) if _varying(*each._expressions)]
     )
     density, squares = _Density(residual, order), np.zeros(len(cells))
     # Even constant Dirichlet data are missed at a node where they disagree.

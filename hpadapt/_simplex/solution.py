@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from hpadapt._arrays import Bools, Floats, chunks, sum_by
-from hpadapt._discretization.selection import check_name
+from hpadapt._checks import check_name
 from hpadapt._errors import AccuracyWarning, InputError
 from hpadapt._mesh.simplices.cells import Cells, Points
 from hpadapt._mesh.simplices.shapes import distinct, edges

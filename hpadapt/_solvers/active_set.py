@@ -16,7 +16,7 @@ from hpadapt._discretization.data import Data
 from hpadapt._discretization.direct import Solver, factorize
 from hpadapt._discretization.space import Space
 from hpadapt._errors import InputError
-from hpadapt._solvers.memory import available
+from hpadapt._solvers.memory import require_memory
 from hpadapt._solvers.method import Stop
 
 _MOST_ITERATIONS = 500
@@ -25,11 +25,7 @@ _MOST_ITERATIONS = 500
 def assembled(data: Data, space: Space, nodal: bool) -> Assembly:
     """Return the unknowns of a space, unless its matrices and their factors would not fit in memory."""
     sizes = (space.degrees + 1.0).prod(axis=1)
-    needed = float(sizes @ (2000 + 130 * np.where(data.form.uniform & (not nodal), 25, sizes)))
-    if needed > 2e8 and needed > (free := available()):
-        raise Stop(
-            "limit", f"the next solve needs about {needed / 1e9:.1f} GB of memory, and {free / 1e9:.1f} GB is free"
-        )
+    require_memory(float(sizes @ (2000 + 130 * np.where(data.form.uniform & (not nodal), 25, sizes))))
     return (NodalAssembly if nodal else Assembly)(data, space)
 
 

@@ -18,7 +18,7 @@ from hpadapt._simplex.solution import SimplexSolution
 from hpadapt._simplex.space import Space
 from hpadapt._simplex.system import Dirichlet, Solved, solve
 from hpadapt._simplex.verification import overstatement, verified
-from hpadapt._solvers.memory import available
+from hpadapt._solvers.memory import require_memory
 from hpadapt._solvers.method import Approximation, Stop, Verdict
 from hpadapt._strategies.step import Step
 
@@ -123,8 +123,4 @@ class Bisection:
 
 def _check_memory(cells: Cells, degree: int) -> None:
     nodes = (degree + 1) * (degree + 2) // 2 * ((degree + 3) / 3) ** (cells.dimension - 2)
-    needed = len(cells) * (1500 + (100 if cells.dimension == 2 else 20) * nodes**2)
-    if needed > 2e8 and needed > (free := available()):
-        raise Stop(
-            "limit", f"the next solve needs about {needed / 1e9:.1f} GB of memory, and {free / 1e9:.1f} GB is free"
-        )
+    require_memory(len(cells) * (1500 + (100 if cells.dimension == 2 else 20) * nodes**2))

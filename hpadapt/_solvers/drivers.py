@@ -5,12 +5,14 @@ from hpadapt._discretization.equation import Equation, ScalarEquation
 from hpadapt._discretization.solution import point_of
 from hpadapt._errors import InputError
 from hpadapt._mesh.mesh import Mesh
+from hpadapt._problems.expression import depends
 from hpadapt._problems.problem import Problem
 from hpadapt._problems.quantities import PointValue
 from hpadapt._problems.settings import Settings
+from hpadapt._solvers.linear import Linear
 from hpadapt._solvers.loop import Loop
 from hpadapt._solvers.method import Run
-from hpadapt._solvers.model import Linear, Model
+from hpadapt._solvers.model import Model
 from hpadapt._solvers.spectral import Spectral, starting_degrees
 
 # Each feature, and those that it cannot be combined with.
@@ -78,8 +80,8 @@ def _model(problem: Problem, binding: Binding, settings: Settings) -> Model:
 def _nonlinear(binding: Binding) -> bool:
     equation: Equation = ScalarEquation(binding)
     formulas = [f for m in binding.materials for f in (*equation.coefficients_of(m), *equation.sources_of(m))]
-    formulas += [formula for condition in binding.conditions for formula in condition.expressions]
-    return any(formula.variables & {"u", "u_x", "u_y"} for formula in formulas)
+    formulas += [formula for condition in binding.conditions for formula in condition._expressions]
+    return depends(*formulas)
 
 
 def _check_combination(problem: Problem, binding: Binding, settings: Settings) -> None:

@@ -10,7 +10,6 @@ import numpy as np
 
 from hpadapt._arrays import EPS, Bools, Floats, Ints, frozen
 from hpadapt._discretization.binding import Binding
-from hpadapt._discretization.data import Data
 from hpadapt._discretization.pencil import ElasticPencil, Mass, Pencil, ScalarPencil
 from hpadapt._discretization.residual import Residual
 from hpadapt._discretization.rigid import RigidMotions
@@ -46,7 +45,7 @@ def _check_homogeneous(problem: Problem, equation: Pencil) -> None:
     formulas = [
         part for material in materials for part in (*equation.sources_of(material), *(material.advection or ()))
     ]
-    formulas += [part for c in conditions for part in ([c.value] if isinstance(c, Robin) else c.expressions)]
+    formulas += [part for c in conditions for part in ([c.value] if isinstance(c, Robin) else c._expressions)]
     for formula in formulas:
         if formula.constant != 0:
             raise InputError(
@@ -80,11 +79,7 @@ class Eigenvalues(Model):
         self._rigid = len(RigidMotions(equation)) if self._elastic else 0
 
     def solve(self, space: Space, previous: State | None, parent: Ints) -> State:
-        degree, tol = int(space.degrees.max()), self.settings.tol
-        if previous is None:
-            data = Data.survey(self.equation, space.layout, degree, tol)
-        else:
-            data = previous.data.refined(space.layout, parent, degree)
+        data, tol = self.sample(space, previous, parent), self.settings.tol
         mass, old = Mass(data, space.degrees), previous.modes if isinstance(previous, _Pairs) else None
         return self._state(mass, space, lowest_modes(mass, space, max(self.count, self._rigid + 1), tol, old, parent))
 

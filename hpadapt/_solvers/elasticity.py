@@ -29,8 +29,9 @@ from hpadapt._estimators.spectrum import Spectrum
 from hpadapt._problems.problem import Problem
 from hpadapt._problems.quantities import Flux, PointValue
 from hpadapt._problems.settings import Settings
+from hpadapt._solvers.linear import Linear
 from hpadapt._solvers.method import Stop
-from hpadapt._solvers.model import Linear, State
+from hpadapt._solvers.model import State
 
 
 def elastic_model(problem: Problem, binding: Binding, settings: Settings) -> Linear:

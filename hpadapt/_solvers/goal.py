@@ -21,8 +21,9 @@ from hpadapt._estimators.regularity import missed_mass
 from hpadapt._estimators.spectrum import Spectrum
 from hpadapt._problems.problem import Problem
 from hpadapt._problems.quantities import Integral, Quantity
+from hpadapt._solvers.linear import Linear
 from hpadapt._solvers.method import Verdict
-from hpadapt._solvers.model import Linear, Model, State
+from hpadapt._solvers.model import Model, State
 
 
 class Goal(Model):

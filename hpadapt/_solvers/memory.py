@@ -15,11 +15,13 @@ _ALWAYS_FITS = 2e8
 
 def check_memory(degrees: Ints, form: Coefficients | None) -> None:
     """Raise `Stop` if a solve with these degrees needs more than is free. `form` is that of a similar mesh."""
-    needed = bytes_needed(degrees, form)
+    require_memory(bytes_needed(degrees, form))
+
+
+def require_memory(needed: float, purpose: str = "the next solve") -> None:
+    """Raise `Stop` unless so many bytes are free."""
     if needed > _ALWAYS_FITS and needed > (free := available()):
-        raise Stop(
-            "limit", f"the next solve needs about {needed / 1e9:.1f} GB of memory, and {free / 1e9:.1f} GB is free"
-        )
+        raise Stop("limit", f"{purpose} needs about {needed / 1e9:.1f} GB of memory, and {free / 1e9:.1f} GB is free")
 
 
 def bytes_needed(degrees: Ints, form: Coefficients | None) -> float:

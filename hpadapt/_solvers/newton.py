@@ -9,7 +9,7 @@ from hpadapt._arrays import EPS, Ints
 from hpadapt._discretization.binding import Binding
 from hpadapt._discretization.data import Data
 from hpadapt._discretization.field import Field
-from hpadapt._discretization.linearised import Frozen, Jacobian, carried, depends, resampled
+from hpadapt._discretization.linearised import Frozen, Jacobian, carried, resampled
 from hpadapt._discretization.points import MASS
 from hpadapt._discretization.residual import energy
 from hpadapt._discretization.solution import Solution
@@ -17,11 +17,13 @@ from hpadapt._discretization.space import Space
 from hpadapt._errors import InputError
 from hpadapt._polynomials import within
 from hpadapt._problems.conditions import Dirichlet, Neumann
+from hpadapt._problems.expression import depends
 from hpadapt._problems.problem import Problem
 from hpadapt._problems.settings import Settings
 from hpadapt._solvers.damping import Attempt, Iterate, correction, newton
+from hpadapt._solvers.linear import Linear
 from hpadapt._solvers.method import Stop, Verdict
-from hpadapt._solvers.model import Linear, State, round_off
+from hpadapt._solvers.model import State, round_off
 from hpadapt._solvers.starts import Harmonic, guesses
 
 _SHARE = 1e-3  # of the tolerance, for Newton's own error
@@ -31,7 +33,7 @@ _MESHES = 3  # on which Newton may fail in a row; a coarse one can lack a soluti
 
 def newton_model(problem: Problem, binding: Binding, settings: Settings) -> Linear:
     """Return the model of a nonlinear scalar problem."""
-    for formula in (formula for condition in binding.conditions for formula in condition.expressions):
+    for formula in (formula for condition in binding.conditions for formula in condition._expressions):
         for name in sorted(formula.variables & {"u_x", "u_y"}):
             raise InputError(f"{formula.place} uses {name}, but boundary data cannot depend on the gradient; remove it")
     _check_level(binding)
@@ -67,7 +69,7 @@ class Newton(Linear):
         super().__init__(Frozen(binding), settings, define)
         self._jacobian = Jacobian(binding)
         formulas = [f for m in binding.materials for f in (*self.equation.coefficients_of(m), m.source)]
-        formulas += [f for c in binding.conditions if not isinstance(c, Dirichlet) for f in c.expressions]
+        formulas += [f for c in binding.conditions if not isinstance(c, Dirichlet) for f in c._expressions]
         self._reads_position = any(formula.variables & {"x", "y"} for formula in formulas)
 
     def solve(self, space: Space, previous: State | None, parent: Ints) -> State:
@@ -102,6 +104,7 @@ class Newton(Linear):
         )
 
     def bound(self, state: State) -> Verdict | None:
+        """The bound rests on a linear equation."""
         return None
 
     def _accuracy(self, error: float) -> float:

@@ -19,8 +19,9 @@ from hpadapt._problems.problem import Problem
 from hpadapt._problems.settings import Settings
 from hpadapt._solvers.active_set import Constraint, Pinned, assembled, solve_bounded
 from hpadapt._solvers.forces import ContactSolution
+from hpadapt._solvers.linear import Linear
 from hpadapt._solvers.method import Verdict
-from hpadapt._solvers.model import Linear, Model, State, round_off
+from hpadapt._solvers.model import Model, State, round_off
 
 
 def obstacle_model(problem: Problem, binding: Binding, settings: Settings) -> Model:
@@ -70,6 +71,7 @@ class Obstructed(Linear):
         )
 
     def bound(self, state: State) -> Verdict | None:
+        """The bound does not cover the contact force."""
         return None
 
 

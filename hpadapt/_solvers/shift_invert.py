@@ -11,7 +11,7 @@ from hpadapt._discretization.residual import Residual
 from hpadapt._discretization.space import Space
 from hpadapt._discretization.system import Galerkin
 from hpadapt._solvers.krylov import Ritz, dominant
-from hpadapt._solvers.memory import available
+from hpadapt._solvers.memory import require_memory
 from hpadapt._solvers.method import Stop
 
 ALGEBRAIC_SHARE = 1e-3  # of the tolerance
@@ -107,8 +107,7 @@ class _Search:
         Noise is added to those. The iteration has to remove it, and so comes upon any mode that they lack.
         """
         width = min(width, self.galerkin.unknowns)
-        if (needed := 200.0 * (width + 4) * len(self.mass)) > 2e8 and needed > available():
-            raise Stop("limit", f"{width} modes need about {needed / 1e9:.1f} GB of memory; ask for fewer")
+        require_memory(200.0 * (width + 4) * len(self.mass), f"a block of {width} modes")
         start = self._solve(self.mass(self._random.standard_normal((width, len(self.mass)))))
         start /= np.sqrt(np.einsum("ve,ve->v", start, self.mass(start)))[:, None]
         start[: len(known)] = known[:width] + 0.01 * start[: len(known)]

@@ -6,7 +6,7 @@ from hpadapt._errors import InputError
 from hpadapt._mesh.mesh import Mesh
 from hpadapt._mesh.simplices.cells import Cells
 from hpadapt._mesh.simplices.mesh import SimplexMesh
-from hpadapt._problems.functions import SCALAR_FIELDS
+from hpadapt._problems.expression import depends
 from hpadapt._problems.material import expressions_in
 from hpadapt._problems.problem import Problem
 from hpadapt._problems.quantities import PointValue
@@ -59,9 +59,9 @@ def _unsupported_keys(problem: Problem, mesh: Mesh, settings: Settings) -> list[
 def _unsupported_data(binding: Binding) -> list[str]:
     flows = [part for material in binding.materials for part in material.advection or ()]
     formulas = [f for m in binding.materials for f in expressions_in((m.diffusion, m.reaction, m.source))]
-    formulas += [formula for condition in binding.conditions for formula in condition.expressions]
+    formulas += [formula for condition in binding.conditions for formula in condition._expressions]
     found = ["advection"] * any(part.constant != 0 for part in flows)
-    return found + [f"data that depend on u ({f.place})" for f in formulas if f.variables & set(SCALAR_FIELDS)]
+    return found + [f"data that depend on u ({f.place})" for f in formulas if depends(f)]
 
 
 def _degree(dimension: int, mesh: Mesh, settings: Settings) -> int:

@@ -44,20 +44,20 @@ def test_one_function_may_return_the_whole_advection():
 )
 def test_manufactured_sources(keys, dimension, axisymmetric, expected):
     problem = Problem(source="manufactured", **keys)
-    source = problem.material(problem.coefficients, dimension, axisymmetric).source
+    source = problem._material(problem._coefficients, dimension, axisymmetric).source
     assert np.allclose(source(x=X, y=Y, t=0.5), expected, rtol=1e-8)
 
 
 def test_a_manufactured_source_has_its_limit_on_the_axis():
     problem = Problem(source="manufactured", exact="cos(x)")
-    assert problem.material(problem.coefficients, 2, True).source(x=0.0) == 2
+    assert problem._material(problem._coefficients, 2, True).source(x=0.0) == 2
 
 
 def test_the_other_kinds_of_problem_are_plain_data():
     timed = Problem(time={"end": "2*T", "initial": "x", "save": [1, 0.5]}, obstacle={"lower": 0}, define={"T": 1})
     assert (timed.time.end, timed.time.save, timed.obstacle.upper, timed.eigen) == (2, (0.5, 1), None, None)
     solid = Problem(elasticity={"young": 2, "poisson": 0.3}, boundary=[Displacement(v=0, on="a"), Pressure(1)])
-    elastic = replace(solid).material(solid.coefficients, 2, False).elastic
+    elastic = replace(solid)._material(solid._coefficients, 2, False).elastic
     assert (elastic.young.constant, elastic.plane, solid.boundary[0].u) == (2, "strain", None)
 
 
