@@ -95,11 +95,12 @@ def one_solve(peers):
 
 
 def scaling():
-    def best(kind, repeats):
+    def median(kind, repeats):  # the best of each would favour the short runs, which can fit into a quiet moment
         turns = [[last_json(__file__, "--measure", kind, cells) for cells in (100, 316)] for _ in range(repeats)]
-        return [{stage: min(run[stage] for run in runs) for stage in runs[0]} for runs in zip(*turns, strict=True)]
+        sizes = zip(*turns, strict=True)
+        return [{stage: statistics.median(run[stage] for run in runs) for stage in runs[0]} for runs in sizes]
 
-    (small, large), (lean, full) = best("time", 7), best("memory", 1)
+    (small, large), (lean, full) = median("time", 7), median("memory", 1)
     rows = [
         [
             stage,

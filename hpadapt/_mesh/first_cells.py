@@ -16,9 +16,13 @@ def first_cells(roots: Roots, cuts: Iterable[tuple[int, int, int]]) -> tuple[nx.
     graph.add_nodes_from(range(len(roots)))
     contacts, positions = roots.contacts, {0.0: 0, 1.0: ONE}
     positions |= {value: exact(value) for value in np.unique(contacts.spans).tolist()}
-    for pair in zip(contacts.roots.tolist(), contacts.sides.tolist(), contacts.spans.tolist(), strict=True):
-        join(graph, *(Bank(r, side, positions[a], positions[b]) for r, side, (a, b) in zip(*pair, strict=True)))
-    cells = [Cell(r, ((0, ONE), (0, ONE))) for r in range(len(roots))]
+    # Flat lists, since nested ones would take more memory than the graph that they make.
+    ends = (map(positions.__getitem__, contacts.spans[..., end].ravel().tolist()) for end in (0, 1))
+    banks = map(Bank._make, zip(contacts.roots.ravel().tolist(), contacts.sides.ravel().tolist(), *ends, strict=True))
+    for first in banks:
+        join(graph, first, next(banks))
+    whole = (0, ONE), (0, ONE)
+    cells = [Cell(r, whole) for r in range(len(roots))]
     for index, direction, at in cuts:
         cut(graph, cells, index, direction, at)
     if len(positions) > 2:
