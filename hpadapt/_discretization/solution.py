@@ -32,6 +32,9 @@ class Solution:
         self._data, self._space, self._field, self._define = data, space, field, define
         self._equation, self._layout = data.form.equation, field.layout
 
+    def __repr__(self) -> str:
+        return f"<Solution on {len(self._layout)} elements>"
+
     def __call__(self, x: ArrayLike, y: ArrayLike | None = None) -> Any:
         """Return the values. A vector field has its components on a first axis."""
         return self._at(x, y, lambda points: self._field.at(points)[0].swapaxes(0, 1))

@@ -274,3 +274,11 @@ def test_a_file_of_version_1_stays_readable():
     problem = hp.Problem({"arm": 5}, source="1 + x", boundary=[hp.Dirichlet(0, on="base")])
     with pytest.warns(hp.InputWarning, match="diffusion names no region"):
         assert hp.solve(problem, loaded, tol=1e-2).solution(2, 0.5) == pytest.approx(u(2, 0.5), rel=1e-3)
+
+
+def test_a_killed_run_in_time_of_version_1_goes_on():
+    Path("p.toml").write_text(DECAY.replace("end = 0.02", "end = 0.1"))
+    done = solve("--tol", "1e-4", "--resume", str(STORED.with_stem("restart_version_1_in_time")))
+    report = json.loads(done.stdout)
+    assert (report["status"], report["history"][0]["time"] > 0.02) == ("converged", True)
+    assert report["quantities"]["top"] == pytest.approx(np.exp(-0.1 * np.pi**2), rel=1e-4)
