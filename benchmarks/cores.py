@@ -12,7 +12,7 @@ SMOOTH = hp.Problem(diffusion="1 + x*y", source="sin(9*x)", boundary=[hp.Dirichl
 RUNS = {
     "corner": (15, *nist(2)[:2], {"tol": 1e-8}),
     "layer": (9, *nist(6)[:2], {"tol": 1e-8}),
-    "steep front": (5, *nist(9, ["define.steepness=1000"])[:2], {"tol": 1e-8}),
+    "steep front": (9, *nist(9, ["define.steepness=1000"])[:2], {"tol": 1e-8}),
     "varying diffusion, 64 x 64 cells of degree 8": (3, SMOOTH, hp.Mesh.rectangle(0, 0, 1, 1, 64), {"degree": 8}),
     "wavy diffusion on a disc": (3, WAVY, hp.Mesh.circle(0, 0, 1.5), {"tol": 1e-5}),
 }

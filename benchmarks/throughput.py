@@ -89,8 +89,11 @@ def one_solve(peers):
         "hpadapt without": (__file__, "--measure", "plain"),
         "hpadapt with `fast`, estimated and verified": (__file__, "--measure", "verified"),
     } | ({"NGSolve": (peers / "ngsolve_peer.py", "throughput")} if peers else {})
-    figures = {name: last_json(*command) for name, command in runs.items()}
-    rows = [[name, f"{each['seconds']:.1f}", f"{each['peak_mib']:.0f}"] for name, each in figures.items()]
+    turns = [{name: last_json(*command) for name, command in runs.items()} for _ in range(5)]
+    medians = {
+        name: [statistics.median(t[name][key] for t in turns) for key in ("seconds", "peak_mib")] for name in runs
+    }
+    rows = [[name, f"{seconds:.1f}", f"{mib:.0f}"] for name, (seconds, mib) in medians.items()]
     print(table(["128 x 128 cells of degree 8", "seconds", "MiB"], rows))
 
 

@@ -1,7 +1,10 @@
 """Sparse direct solvers for the skeleton."""
 
+import os
 from collections.abc import Callable
+from functools import cache
 from importlib.util import find_spec
+from typing import Any
 
 import numpy as np
 from scipy.sparse import csc_array, csr_array
@@ -15,6 +18,8 @@ from hpadapt._threads import in_parallel
 Solver = Callable[[Floats], Floats]
 
 _SUPERNODAL_FROM = 400_000  # nonzeros; below, loading the library costs more than it saves
+_KERNELS = "OPENBLAS_CORETYPE"  # read once, when the library is loaded
+_WITH_AVX2 = ("Haswell", "Zen", "SkylakeX", "Cooperlake", "SapphireRapids")  # as NumPy's newer OpenBLAS names them
 
 
 def factorize(matrix: csr_array, symmetric: bool) -> Solver:
@@ -66,9 +71,8 @@ def _superlu(matrix: csr_array) -> Solver:
 
 def _cholmod(matrix: csr_array) -> Solver | None:
     """Return a supernodal Cholesky solver, or None if the matrix is not positive definite."""
-    import cvxopt
-    from cvxopt import cholmod
-
+    cvxopt = _cvxopt()
+    cholmod = cvxopt.cholmod
     blocks = in_parallel(lambda rows: _upper(matrix, rows), row_blocks(matrix, matrix.nnz))
     rows, columns, values = (cvxopt.matrix(0, (sum(len(block[0]) for block in blocks), 1), kind) for kind in "iid")
     for k, target in enumerate((rows, columns, values)):
@@ -87,6 +91,22 @@ def _cholmod(matrix: csr_array) -> Solver | None:
         return np.array(values).ravel()
 
     return solve
+
+
+@cache
+def _cvxopt() -> Any:
+    """Import cvxopt. Its wheel has an old OpenBLAS, which takes its slowest kernels on a processor it does not know."""
+    from threadpoolctl import threadpool_info
+
+    steered = _KERNELS not in os.environ and any(each.get("architecture") in _WITH_AVX2 for each in threadpool_info())
+    if steered:
+        os.environ[_KERNELS] = "Haswell"
+    try:
+        import cvxopt.cholmod
+    finally:
+        if steered:
+            os.environ.pop(_KERNELS, None)
+    return cvxopt
 
 
 def _entries_of(matrix: csr_array, rows: slice) -> tuple[slice, Ints]:

@@ -1,3 +1,6 @@
+import subprocess
+import sys
+
 import numpy as np
 import pytest
 from hypothesis import given, strategies
@@ -142,3 +145,17 @@ def test_stabilised_elements_are_exact_at_the_vertices_in_1d(peclet):
     solution = once(problem, hp.Mesh.interval(0, 1, 4), degree=3).solution
 
     assert solution(x) == pytest.approx(np.expm1(-peclet * x) / np.expm1(-peclet) * np.exp(peclet * (x - 1)), abs=2e-4)
+
+
+def test_the_supernodal_solver_gets_modern_kernels_and_leaves_the_environment_alone():
+    pytest.importorskip("cvxopt")
+    script = """
+import os, threadpoolctl
+from hpadapt._discretization.direct import _cvxopt
+os.environ.pop("OPENBLAS_CORETYPE", None)
+def old(): return any(each.get("architecture") in ("Prescott", "Katmai") for each in threadpoolctl.threadpool_info())
+before = old(), dict(os.environ)
+_cvxopt()
+assert (old(), dict(os.environ)) == before
+"""
+    assert subprocess.run([sys.executable, "-c", script]).returncode == 0
