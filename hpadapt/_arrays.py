@@ -36,6 +36,11 @@ def groups(keys: Ints) -> list[Ints]:
     return [order[a:b] for a, b in pairwise(ends) if b > a]
 
 
+def pair_keys(pairs: Ints) -> Ints:
+    """Return a key for `groups` per row of `pairs`, shape (item, 2), which are not negative."""
+    return pairs[:, 0] * (pairs.max(initial=0) + 1) + pairs[:, 1]
+
+
 def chunks(count: int, entries_each: int, entries: int = 1 << 16) -> Iterator[slice]:
     """Cut `count` items into slices whose temporaries fit in the cache."""
     step = max(1, entries // max(1, entries_each))

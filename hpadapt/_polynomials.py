@@ -144,8 +144,3 @@ class Intervals:
         result[self._reversed, :, 1::2] *= -1
         result[self._partial] = coefficients[self._partial] @ matrices
         return result
-
-
-def degree_keys(degrees: Ints) -> Ints:
-    """Return a number per cell that is equal where both degrees are. `degrees` has shape (cell, 2)."""
-    return degrees[:, 0] * (degrees.max(initial=0) + 1) + degrees[:, 1]

@@ -65,9 +65,13 @@ def _usable_passes(problem: Problem, earlier: Result, settings: Settings) -> Pas
     for each in passes.pair:
         if each.time >= following or (each.field and each.field.degrees.max() > settings.max_degree):
             return None
+    return passes
+
+
+def _unchanged(problem: Problem, earlier: Result) -> bool:
+    """Return whether a problem is known to be that of a result. Functions and geometries cannot be compared."""
     physics = _physics(tables_of(problem))
-    unchanged = FUNCTION not in physics and "<shapely" not in physics and physics == _physics(earlier._run.tables)
-    return replace(passes, repeatable=passes.repeatable and unchanged)
+    return FUNCTION not in physics and "<shapely" not in physics and physics == _physics(earlier._run.tables)
 
 
 def _physics(tables: dict[str, Any]) -> str:
@@ -82,7 +86,7 @@ def resumed_run(problem: Problem, earlier: Result, settings: Settings, started: 
         return run_for(problem, earlier.mesh, replace(settings, degree=None), started)
     run: Any = run_for(problem, Mesh(Layout.of(earlier.mesh._layout.roots)), settings, started)
     if passes := _usable_passes(problem, earlier, settings):
-        run.resume(passes)
+        run.resume(replace(passes, repeatable=passes.repeatable and _unchanged(problem, earlier)))
     elif earlier.time:
         warnings.warn(
             f"the result at t = {earlier.time:g} is not known to meet the tolerance, has passed a time that is now to "

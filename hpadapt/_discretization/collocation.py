@@ -4,17 +4,17 @@ from dataclasses import replace
 
 import numpy as np
 
-from hpadapt._arrays import Floats, Ints, groups
+from hpadapt._arrays import Floats, Ints, groups, pair_keys
 from hpadapt._discretization.data import Data
 from hpadapt._discretization.quadrature import lobatto_rule
 from hpadapt._mesh.topology import ALONG
-from hpadapt._polynomials import degree_keys, derivative, legendre, lobatto, within
+from hpadapt._polynomials import derivative, legendre, lobatto, within
 
 
 def source_moments(data: Data, degrees: Ints, lenient: bool = False) -> Floats:
     """Return the rule's moments of the source against the Legendre polynomials up to the degrees."""
     moments = np.zeros_like(data.source.series)
-    for cells in groups(degree_keys(degrees)):
+    for cells in groups(pair_keys(degrees)):
         px, py = degrees[cells[0]].tolist()
         rule = lobatto_rule(data.layout, cells, px, py)
         points = replace(rule.points, lenient=lenient)

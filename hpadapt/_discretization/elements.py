@@ -6,14 +6,14 @@ from collections.abc import Hashable, Iterator
 import numpy as np
 from scipy.sparse import csr_array
 
-from hpadapt._arrays import Bools, Floats, Ints, chunks, groups
+from hpadapt._arrays import Bools, Floats, Ints, chunks, groups, pair_keys
 from hpadapt._discretization.coefficients import Coefficients
 from hpadapt._discretization.dense import Condensed, DenseCells, condense, element_matrices, stabilise
 from hpadapt._discretization.families import Family
 from hpadapt._discretization.points import MASS, XX, YY
 from hpadapt._discretization.separable import SeparableCells
 from hpadapt._discretization.skeleton import Skeleton
-from hpadapt._polynomials import degree_keys, within
+from hpadapt._polynomials import within
 from hpadapt._threads import in_parallel
 
 _DIAGONAL = XX, YY, MASS
@@ -40,7 +40,7 @@ class Elements:
             batch = SeparableCells(some, degrees[some], terms[some], family)
             self._add(batch, batch.complements(old, self._kept))
         cells = np.flatnonzero(~fast)
-        alike = groups(2 * degree_keys(degrees[cells]) + form.uniform[cells])
+        alike = groups(2 * pair_keys(degrees[cells]) + form.uniform[cells])
         jobs = [job for members in alike for job in self._dense_jobs(cells[members])]
         entries = ((form.equation.components * (degrees[cells] + 1).prod(axis=1)) ** 2).sum()
         wanted = form.equation.thread_safe and entries > 8 * _BATCH

@@ -6,7 +6,7 @@ from typing import NoReturn
 
 import numpy as np
 
-from hpadapt._arrays import Bools, Floats, Ints, chunks, groups
+from hpadapt._arrays import Bools, Floats, Ints, chunks, groups, pair_keys
 from hpadapt._discretization.selection import Curves, Matcher, Scale, changes, first_match, spaced, trace
 from hpadapt._errors import InputError
 from hpadapt._geometry.roots import Pair
@@ -175,7 +175,7 @@ def _mixed(matchers: Sequence[Matcher], named: Bools, layout: Layout, cells: Int
     counts = np.ceil(1.2 ** np.ceil(np.log(scale.samples(sizes)) / np.log(1.2))).astype(int)  # few distinct shapes
     if flat:
         counts[:, 1] = 1
-    for group in groups(counts[:, 0] * (counts.max() + 1) + counts[:, 1]):
+    for group in groups(pair_keys(counts)):
         a, b = counts[group[0]]
         for items in (group[chunk] for chunk in chunks(len(group), a * b, 1 << 18)):
             xi, eta = (spaced(np.linspace(0, 1, n), sizes[items, d, None], sliver) for d, n in enumerate((a, b)))

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from hpadapt._arrays import Floats, Ints, chunks, groups
+from hpadapt._arrays import Floats, Ints, chunks, groups, pair_keys
 from hpadapt._discretization.points import Points
 from hpadapt._mesh.layout import Layout
 
@@ -78,7 +78,7 @@ def surface_of(frame: Any) -> Surface:
     counts = intervals(layout.sizes / layout.roots.diameter, frame.field.degrees)
     if layout.dimension == 1:  # a curve shows more than colours do, and costs little
         counts *= [4, 0]
-    for cells in groups(counts[:, 0] * (counts.max() + 1) + counts[:, 1]):
+    for cells in groups(pair_keys(counts)):
         xi, eta = (np.linspace(0, 1, count + 1) for count in counts[cells[0]])
         for some in (cells[part] for part in chunks(len(cells), max(len(xi) * len(eta), frame.field.size**2))):
             parts.append((frame.point_arrays(Points(layout, some, xi, eta)), pieces_of(len(some), len(xi), len(eta))))

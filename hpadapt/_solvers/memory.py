@@ -18,10 +18,11 @@ def check_memory(degrees: Ints, form: Coefficients | None) -> None:
     require_memory(bytes_needed(degrees, form))
 
 
-def require_memory(needed: float, purpose: str = "the next solve") -> None:
+def require_memory(needed: float, purpose: str = "the next solve", remedy: str = "") -> None:
     """Raise `Stop` unless so many bytes are free."""
     if needed > _ALWAYS_FITS and needed > (free := available()):
-        raise Stop("limit", f"{purpose} needs about {needed / 1e9:.1f} GB of memory, and {free / 1e9:.1f} GB is free")
+        shortage = f"{purpose} needs about {needed / 1e9:.1f} GB of memory, and {free / 1e9:.1f} GB is free"
+        raise Stop("limit", f"{shortage}; {remedy}" if remedy else shortage)
 
 
 def bytes_needed(degrees: Ints, form: Coefficients | None) -> float:

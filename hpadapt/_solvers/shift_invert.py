@@ -107,7 +107,7 @@ class _Search:
         Noise is added to those. The iteration has to remove it, and so comes upon any mode that they lack.
         """
         width = min(width, self.galerkin.unknowns)
-        require_memory(200.0 * (width + 4) * len(self.mass), f"a block of {width} modes")
+        require_memory(200.0 * (width + 4) * len(self.mass), f"a block of {width} modes", "ask for fewer")
         start = self._solve(self.mass(self._random.standard_normal((width, len(self.mass)))))
         start /= np.sqrt(np.einsum("ve,ve->v", start, self.mass(start)))[:, None]
         start[: len(known)] = known[:width] + 0.01 * start[: len(known)]

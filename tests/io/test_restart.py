@@ -177,6 +177,22 @@ def test_a_run_in_time_is_stored_after_each_step(monkeypatch):
     assert all(reported == found for reported, found in times)
 
 
+def test_a_run_in_time_that_was_interrupted_goes_on(monkeypatch):
+    Path("p.toml").write_text(DECAY.replace("end = 0.02", "end = 0.2"))
+
+    def interrupt(rows, record):
+        if record.time > 0.01:
+            raise KeyboardInterrupt
+
+    with monkeypatch.context() as patch:
+        patch.setattr("hpadapt._cli.progress._Rows.add", interrupt)
+        stopped = json.loads(solve("-o", "s.npz", "--tol", "1e-5").stdout)
+    report = json.loads(solve("--resume", "s.npz", "--tol", "1e-5").stdout)
+    assert (stopped["status"], report["status"]) == ("limit", "converged")
+    assert min(stopped["time"], report["history"][0]["time"]) > 0.01
+    assert report["quantities"]["top"] == pytest.approx(np.exp(-0.2 * np.pi**2), rel=1e-5)
+
+
 def checkpoints(monkeypatch, *words):
     """Return the restart file as it is after each step of a run."""
     files = []
